@@ -1,0 +1,119 @@
+"""Time the five workloads beside both SciPy baselines, and check the answers against theirs.
+
+Run ``python benchmarks/speed.py`` on an idle machine. Cells are distinct and random, so no work is
+shared between them. ranksel is timed warm, through its public NumPy call; the baselines run on the
+first few of the same cells. Each figure is the best of several rounds that take turns.
+"""
+
+import argparse
+import os
+import platform
+import sys
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+import baselines
+import jax
+import numpy as np
+import scipy
+
+from ranksel import control, folded, means, quantiles
+
+
+class Workload(NamedTuple):
+    name: str
+    function: Callable
+    cells: dict
+    loop: Callable
+    loop_cells: int
+    arrays: Callable
+    array_cells: int
+
+
+def workloads():
+    rng = np.random.default_rng(1967)
+
+    def draw(count, **ranges):
+        return {
+            name: rng.integers(low, high + 1, count)
+            if isinstance(low, int)
+            else rng.uniform(low, high, count)
+            for name, (low, high) in ranges.items()
+        }
+
+    subset = {"k": (2, 1000), "p_star": (0.6, 0.999)}
+    ranks = draw(20_000, k=(1, 50), n=(7, 499), p_star=(0.75, 0.99))
+    ranks["n"] = 2 * ranks["n"] + 1
+    return [
+        Workload("means.subset_constant", means.subset_constant, draw(100_000, **subset),
+                 baselines.subset_loop, 200, baselines.subset_arrays, 5000),
+        Workload("the same with df", means.subset_constant, draw(10_000, **subset, df=(5, 200)),
+                 baselines.subset_df_loop, 5, baselines.subset_df_arrays, 300),
+        Workload("folded.constants", folded.constants,
+                 draw(50_000, k=(1, 100), p0=(0.6, 0.99), p1=(0.6, 0.99)),
+                 baselines.folded_loop, 100, baselines.folded_arrays, 3000),
+        Workload("quantiles.sample_size", quantiles.sample_size,
+                 draw(20_000, k=(2, 50), p_star=(0.6, 0.99), epsilon=(0.03, 0.2)),
+                 baselines.sobel_loop, 100, baselines.sobel_arrays, 2000),
+        Workload("control.constant", control.constant, ranks,
+                 baselines.control_loop, 100, baselines.control_arrays, 2000),
+    ]  # fmt: skip
+
+
+def timed(function, *args, **kwargs):
+    start = time.perf_counter()
+    result = function(*args, **kwargs)
+    return time.perf_counter() - start, np.atleast_2d(result)
+
+
+def one_by_one(function, columns):
+    return np.transpose([function(*cell) for cell in zip(*columns, strict=True)])
+
+
+def difference(ours, theirs):
+    return (np.abs(ours[:, : theirs.shape[1]] - theirs) / np.maximum(1, theirs)).max()
+
+
+def measure(work, rounds):
+    """Print one row, and say whether the answers agree."""
+    columns = list(work.cells.values())
+    first = {name: column[0] for name, column in work.cells.items()}
+    first_call = timed(work.function, **first)[0]
+    best = np.full(3, np.inf)
+    for _ in range(rounds):
+        runs = [
+            timed(work.function, **work.cells),
+            timed(
+                one_by_one, work.loop, [column[: work.loop_cells].tolist() for column in columns]
+            ),
+            timed(work.arrays, *(column[: work.array_cells] for column in columns)),
+        ]
+        best = np.minimum(best, [1e6 * seconds / result.shape[1] for seconds, result in runs])
+    ours, loop, arrays = best
+    errors = [difference(runs[0][1], theirs) for _, theirs in runs[1:]]
+    print(
+        f"| {work.name} | {ours:.2f} | {loop:,.0f} | {arrays:,.0f} | {loop / ours:,.0f} "
+        f"| {arrays / ours:.0f} | {errors[0]:.0e} | {errors[1]:.0e} | {first_call:.1f} |",
+        flush=True,
+    )
+    return errors[0] <= 1e-9 and errors[1] <= 1e-6
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=5)
+    rounds = parser.parse_args().rounds
+    print(
+        f"Python {platform.python_version()}, JAX {jax.__version__}, SciPy {scipy.__version__}, "
+        f"{jax.devices()[0].device_kind}, {os.cpu_count()} cores\n\n"
+        "| Workload | ranksel, us per cell | SciPy loop | SciPy arrays | Times the loop "
+        "| Times arrays | Differs from loop | From arrays | Compile, s |\n" + "| --- " * 9 + "|"
+    )
+    wrong = [work.name for work in workloads() if not measure(work, rounds)]
+    if wrong:
+        sys.exit(f"answers differ from the baselines': {', '.join(wrong)}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,26 @@
+"""Design constants for statistical ranking and selection, solved in bulk on JAX.
+
+Submodules load on first use, so ``import ranksel`` does not import JAX.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ranksel import control, folded, means, quantiles
+    from ranksel._grid import Grid, grid
+
+__version__ = "0.1.0"
+__all__ = ["Grid", "control", "folded", "grid", "means", "quantiles"]
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("Grid", "grid"):
+        return getattr(importlib.import_module("ranksel._grid"), name)
+    if name in __all__:
+        return importlib.import_module(f"ranksel.{name}")
+    raise AttributeError(f"module 'ranksel' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

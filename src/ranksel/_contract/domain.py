@@ -1,0 +1,76 @@
+"""Where a procedure is defined, in a form that NumPy, JAX and the help text can all read."""
+
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from ranksel._numerics.elementary import namespace
+
+
+def show(value: float) -> str:
+    """A number as a message should give it."""
+    value = float(value)
+    return f"{value:,.0f}" if value.is_integer() and abs(value) < 1e15 else repr(value)
+
+
+@dataclass(frozen=True)
+class Number:
+    """A numeric argument: its meaning and its range."""
+
+    meaning: str
+    low: float = -math.inf
+    high: float = math.inf
+    brackets: Literal["[]", "[)", "(]", "()"] = "[]"
+    whole: Literal["never", "for counts", "always"] = "never"
+    """With "for counts", a procedure that returns only real numbers takes any real."""
+    same_as: str | None = None
+    """The argument whose value stands in for ``None``."""
+    shortcut: float | None = None
+    """A value with a faster formula. If every cell has it, the formula gets a Python float."""
+
+    def holds(self, x: Any) -> Any:
+        above = x >= self.low if self.brackets[0] == "[" else x > self.low
+        below = x <= self.high if self.brackets[1] == "]" else x < self.high
+        if self.whole == "always":
+            return above & below & (x == namespace(x).floor(x))
+        return above & below
+
+    @property
+    def allowed(self) -> str:
+        limits = []
+        if self.low > -math.inf:
+            limits.append(f"{'at least' if self.brackets[0] == '[' else 'above'} {show(self.low)}")
+        if self.high < math.inf:
+            limits.append(f"{'at most' if self.brackets[1] == ']' else 'below'} {show(self.high)}")
+        finite = self.high == math.inf and self.brackets[1] == ")"
+        kind = "whole number" if self.whole == "always" else "finite number" if finite else "number"
+        return f"a {kind}, {' and '.join(limits)}" if limits else f"a {kind}"
+
+
+@dataclass(frozen=True)
+class Choice:
+    """An argument that picks a formula. It is one value for the whole call."""
+
+    meaning: str
+    options: tuple[Any, ...]
+
+    @property
+    def allowed(self) -> str:
+        return "one of " + ", ".join(map(repr, self.options))
+
+
+@dataclass(frozen=True)
+class Requires:
+    """A condition that ties arguments together; ``test`` takes them by name."""
+
+    message: str
+    test: Callable[..., Any]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(inspect.signature(self.test).parameters)
+
+    def holds(self, values: Mapping[str, Any]) -> Any:
+        return self.test(*(values[name] for name in self.names))

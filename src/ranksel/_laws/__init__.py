@@ -1,0 +1,1 @@
+"""The probability laws behind the procedures, one cell at a time."""

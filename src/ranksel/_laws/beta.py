@@ -1,0 +1,169 @@
+"""The beta law with both shapes at least 1, which is the law of a uniform order statistic.
+
+Everything is done on the logit scale, where the density is log-concave with no singular ends,
+and relative to its peak, so that nothing cancels when the shapes are in the millions.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ranksel._numerics.elementary import (
+    Scalar,
+    by_precision,
+    larger,
+    log,
+    log1p,
+    log_with_excess,
+    smaller,
+    stirling_error,
+)
+from ranksel._numerics.loops import each
+from ranksel._numerics.quadrature import between_nodes, legendre
+
+
+class Split(NamedTuple):
+    """A number in [0, 1] and its complement, each to full relative accuracy."""
+
+    below: Array
+    above: Array
+
+    def where(self, keep: Array, other: "Split") -> "Split":
+        return Split(
+            jnp.where(keep, self.below, other.below), jnp.where(keep, self.above, other.above)
+        )
+
+    @property
+    def flipped(self) -> "Split":
+        return Split(self.above, self.below)
+
+    def log(self) -> Array:
+        """The log of ``below``."""
+        return log_with_excess(self.below, -self.above)
+
+
+def from_logit(logit: Array) -> Split:
+    odds = jnp.exp(logit)
+    above = 1 / (1 + odds)
+    return Split(odds * above, above)
+
+
+class Beta(NamedTuple):
+    a: Array
+    b: Array
+    mean: Split
+    """Also the peak of the density on the logit scale."""
+    log_peak: Array
+
+    @property
+    def flipped(self) -> "Beta":
+        """The law of 1 - X."""
+        return Beta(self.b, self.a, self.mean.flipped, self.log_peak)
+
+
+def law(a: Array, b: Array) -> Beta:
+    total = a + b
+    errors = each(stirling_error, (total,), (a,), (b,))
+    log_peak = 0.5 * jnp.log(a * b / (2 * math.pi * total)) + errors[0] - errors[1] - errors[2]
+    return Beta(a, b, Split(a / total, b / total), log_peak)
+
+
+def _log_ratios(beta: Beta, x: Split) -> tuple[Array, Array]:
+    """log(x / mean) and log((1 - x) / (1 - mean)), from one and the same difference."""
+    mean = beta.mean
+    excess = jnp.where(mean.below < 0.5, x.below - mean.below, mean.above - x.above)
+    to_below, to_above = 1 / mean.below, 1 / mean.above
+    return (
+        log_with_excess(x.below * to_below, excess * to_below),
+        log_with_excess(x.above * to_above, -excess * to_above),
+    )
+
+
+def _fall(a: Array, b: Array, x: Split, step: Array) -> tuple[Array, Array]:
+    """How far the log density falls over ``step`` to the left of x, and its slope there."""
+    # Of two equal forms, take the one that is linear in the smaller of x and 1 - x.
+    small = x.below < 0.5
+    share, shape, sign = (
+        jnp.where(small, x.below, x.above),
+        jnp.where(small, a, b),
+        jnp.where(small, -1, 1),
+    )
+    change = share * jnp.expm1(sign * step)
+    fall = (a + b) * log1p(change) - sign * shape * step
+    return fall, sign * ((a + b) * (share + change) / (1 + change) - shape)
+
+
+def _first_reach(a: Array, b: Array, x: Split, fall: Scalar) -> Array:
+    """About how far left of x, itself left of the peak, the log density has fallen by ``fall``."""
+    slope = larger(a * x.above - b * x.below, 0)
+    bend = (a + b) * x.below * x.above
+    parabola = 2 * fall / (slope + jnp.sqrt(slope * slope + 2 * bend * fall))
+    return smaller(parabola, jnp.log1p(fall / bend + jnp.sqrt(2 * fall / bend)))
+
+
+def _reach(a: Array, b: Array, x: Split, depth: float) -> Array:
+    def improve(_: int, reach: Array) -> Array:
+        fall, slope = _fall(a, b, x, reach)
+        return reach + (depth - fall) / slope
+
+    return lax.fori_loop(0, 2, improve, _first_reach(a, b, x, depth))
+
+
+def cdf(beta: Beta, x: Split) -> Split:
+    """Both tails at x. The one away from the peak is integrated, to a small relative error."""
+    inside = (x.below > 0) & (x.above > 0)
+    log_below, log_above = _log_ratios(beta, x)
+    left = jnp.where(inside, log_below < log_above, x.below <= 0)
+    a, b = jnp.where(left, beta.a, beta.b), jnp.where(left, beta.b, beta.a)
+    start = x.where(left, x.flipped)
+    depth = by_precision(a, 34.0, 18.0)
+    reach = _reach(*lax.stop_gradient((a, b, start)), depth) / 8
+    # Squaring spreads the nodes along the exponential tail that a shape near 1 has.
+    nodes, weights = legendre(1.0, jnp.full_like(a, 3.0), by_precision(a, 28, 14))
+    area = (
+        2
+        * reach
+        * jnp.sum(weights * nodes * jnp.exp(-_fall(a, b, start, reach * (nodes**2 - 1))[0]))
+    )
+    tail = jnp.where(
+        inside, area * jnp.exp(beta.log_peak + beta.a * log_below + beta.b * log_above), 0
+    )
+    return Split(tail, 1 - tail).where(left, Split(1 - tail, tail))
+
+
+def rough_quantile(beta: Beta, z: Array) -> Split:
+    """Roughly the quantile at Phi(z), by Barndorff-Nielsen's (1986) corrected signed root."""
+    left = z < 0
+    a, b = jnp.where(left, beta.a, beta.b), jnp.where(left, beta.b, beta.a)
+    peak = beta.mean.where(left, beta.mean.flipped)
+    spread = lax.rsqrt((a + b) * peak.below * peak.above)
+    depth = larger(jnp.abs(z), 0.05)
+
+    def improve(_: int, reach: Array) -> Array:
+        fall, slope = _fall(a, b, peak, reach)
+        root = jnp.sqrt(2 * fall)
+        corrected = root + jnp.clip(log(slope * spread / root) / root, -0.4, 0.4)
+        return larger(reach + (depth - corrected) * root / slope, 0.02 * spread)
+
+    reach = lax.fori_loop(0, 2, improve, _first_reach(a, b, peak, depth * depth / 2))
+    shrunk = peak.below * jnp.exp(-reach)
+    point = Split(shrunk / (shrunk + peak.above), peak.above / (shrunk + peak.above))
+    return point.where(left, point.flipped)
+
+
+def along(beta: Beta, x: Split) -> tuple[Array, Array]:
+    """The density of the logit at increasing points x, and the probability between neighbours."""
+    log_below, log_above = _log_ratios(beta, x)
+    density = jnp.exp(beta.log_peak + beta.a * log_below + beta.b * log_above)
+    variance, tilt = x.below * x.above, x.above - x.below
+    bend = -(beta.a + beta.b) * variance
+    log_derivatives = [
+        beta.a * x.above - beta.b * x.below,
+        bend,
+        bend * tilt,
+        bend * (1 - 6 * variance),
+        bend * tilt * (1 - 12 * variance),
+    ]
+    return density, between_nodes(density, log_derivatives, jnp.diff(log_below - log_above))

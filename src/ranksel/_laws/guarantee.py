@@ -1,0 +1,24 @@
+"""When a probability counts as meeting its target."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from ranksel._laws import normal
+from ranksel._numerics.elementary import by_precision
+from ranksel._numerics.search import Probe
+
+
+def tie(p: Array) -> Array | float:
+    """A probability this close to its target meets it, so that exact ties such as 14/15 count."""
+    return by_precision(p, 1e-12, 2e-6 * jnp.minimum(p, 1 - p) + 3e-8)
+
+
+def allowed_miss(p_star: Array) -> Array:
+    """The largest probability of failure that meets ``p_star``."""
+    return 1 - p_star + tie(p_star)
+
+
+def probe(miss: Array, allowed: Array) -> Probe:
+    """Whether a probability is within what is allowed, with a margin in probits."""
+    margin = normal.rough_probit(1 - miss, miss) - normal.rough_probit(1 - allowed, allowed)
+    return Probe(miss <= allowed, jnp.where(allowed < 1, margin, 0 * miss))

@@ -1,0 +1,121 @@
+"""Elementary functions, in forms that keep their digits and vectorise on a CPU."""
+
+import math
+from collections.abc import Sequence
+from types import ModuleType
+from typing import Any, TypeAlias, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+Scalar: TypeAlias = Array | float
+_T = TypeVar("_T")
+
+_SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
+_STIRLING_SHIFT = 10
+
+
+def by_precision(x: Array, double: _T, single: _T) -> _T:
+    """The setting that suits the precision of ``x``."""
+    return double if x.dtype == jnp.float64 else single
+
+
+def namespace(*values: Any) -> ModuleType:
+    """``jax.numpy`` if any value belongs to JAX, otherwise NumPy."""
+    return jnp if any(isinstance(value, Array) for value in values) else np
+
+
+def polynomial(coefficients: Sequence[Any], x: Any) -> Any:
+    """The sum of ``coefficients[i] * x**i``."""
+    total = coefficients[-1]
+    for coefficient in reversed(coefficients[:-1]):
+        total = total * x + coefficient
+    return total
+
+
+def larger(x: Scalar, y: Scalar) -> Array:
+    """A maximum whose derivative is that of ``x`` in a tie and ignores the loser's, even NaN."""
+    return jnp.where(x < y, y, x)
+
+
+def smaller(x: Scalar, y: Scalar) -> Array:
+    """The minimum that matches `larger`."""
+    return jnp.where(x > y, y, x)
+
+
+def snap(x: Array, low: Scalar, high: Scalar) -> Array:
+    """Undo the rounding error that put ``x`` just outside a range, keeping its derivative."""
+    value = lax.stop_gradient(x)
+    return lax.stop_gradient(jnp.clip(value, low, high)) + (x - value)
+
+
+@jax.custom_jvp
+def log_with_excess(x: Array, excess: Array) -> Array:
+    """``log(x)``, given also ``excess = x - 1`` without the rounding that ``x`` has suffered.
+
+    In float64 this is the atanh series on the mantissa. JAX 0.10 takes ``log`` one element at a
+    time, three times slower than this, and its ``log1p`` is off by up to 100 ulp.
+    """
+    if x.dtype != jnp.float64:
+        return jnp.where(jnp.abs(excess) < 0.3, jnp.log1p(excess), jnp.log(x))
+    bits = lax.bitcast_convert_type(x, jnp.int64)
+    exponent = (bits - _SQRT_HALF_BITS) >> 52
+    mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
+    fraction = jnp.where(exponent == 0, excess, mantissa - 1)
+    ratio = fraction / (2 + fraction)
+    series = polynomial([2 / (2 * i + 1) for i in range(10)], ratio * ratio)
+    value = exponent.astype(jnp.int32).astype(x.dtype) * math.log(2) + ratio * series
+    return jnp.where((x > 0) & (x < jnp.inf), value, jnp.where(x == 0, -jnp.inf, jnp.sqrt(x)))
+
+
+@log_with_excess.defjvp
+def _log_with_excess_jvp(
+    primals: tuple[Array, Array], tangents: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    return log_with_excess(*primals), tangents[0] / primals[0]
+
+
+def log(x: Array) -> Array:
+    """``log(x)`` for use at every node of a quadrature rule."""
+    return log_with_excess(x, x - 1)
+
+
+def log1p(x: Array) -> Array:
+    """``log(1 + x)`` for use at every node of a quadrature rule."""
+    return log_with_excess(1 + x, x)
+
+
+def exp_remainder(x: Array) -> Array:
+    """``exp(x) - 1 - x``, with full relative accuracy near 0."""
+    series = x * x * polynomial([1 / math.factorial(i) for i in range(2, 13)], x)
+    return jnp.where(jnp.abs(x) < 0.25, series, jnp.expm1(x) - x)
+
+
+def stirling_error(x: Any) -> Any:
+    """``log(gamma(x))`` less Stirling's ``(x - 1/2) log(x) - x + log(2 pi) / 2``, for x > 0.
+
+    Ratios of gamma functions built from this do not cancel at large arguments.
+    """
+    xp = namespace(x)
+    small = x < _STIRLING_SHIFT
+    low = xp.where(small, x, 1.0)
+    shifted = xp.where(small, x + _STIRLING_SHIFT, x)
+    # The recurrence of the gamma function carries the series down to small x.
+    rising = math.prod(low + i for i in range(1, _STIRLING_SHIFT))
+    rising /= (low + _STIRLING_SHIFT) ** (_STIRLING_SHIFT - 1)
+    descent = (low + 0.5) * xp.log(1 + _STIRLING_SHIFT / low) - _STIRLING_SHIFT - xp.log(rising)
+    inverse = 1 / shifted
+    series = inverse * polynomial(_STIRLING_SERIES, inverse * inverse)
+    return series + xp.where(small, descent, 0.0)
+
+
+def log_choose(k: Any, t: Any) -> Any:
+    """The log of the binomial coefficient, for real 0 < t < k."""
+    xp = namespace(k, t)
+    rest = k - t
+    entropy = t * xp.log1p(rest / t) + rest * xp.log1p(t / rest)
+    errors = stirling_error(k) - stirling_error(t) - stirling_error(rest)
+    return entropy + 0.5 * xp.log(k / (2 * math.pi * t * rest)) + errors

@@ -1,0 +1,25 @@
+"""Repeating a computation a few times within one cell."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+_T = TypeVar("_T")
+
+
+def item(items: _T, index: int) -> _T:
+    """One index of every array in a structure."""
+    return jax.tree.map(lambda leaf: leaf[index], items)
+
+
+def each(function: Callable[..., _T], *calls: tuple[Any, ...]) -> list[_T]:
+    """``[function(*arguments) for arguments in calls]``, compiled once.
+
+    A vmap would make the short axis the innermost, which XLA does not vectorise on a CPU.
+    """
+    stacked = jax.tree.map(lambda *leaves: jnp.stack(leaves), *calls)
+    results = lax.map(lambda arguments: function(*arguments), stacked)
+    return [item(results, i) for i in range(len(calls))]

@@ -1,0 +1,150 @@
+"""Quadrature rules. Node tables are built in NumPy float64 and rounded once."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from numpy.typing import NDArray
+
+from ranksel._numerics.elementary import Scalar, polynomial
+
+_MAX_PARTS = 32
+
+
+class Rule(NamedTuple):
+    """Nodes in increasing order, and their weights."""
+
+    nodes: Array
+    weights: Array
+
+
+@functools.cache
+def _legendre_table(count: int, ends: bool) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    nodes, weights = np.polynomial.legendre.leggauss(count - 2 * ends)
+    nodes, weights = (nodes + 1) / 2, weights / 2
+    return (np.r_[0.0, nodes, 1.0], np.r_[0.0, weights, 0.0]) if ends else (nodes, weights)
+
+
+def legendre(low: Scalar, high: Array, count: int, *, ends: bool = False) -> Rule:
+    """Gauss-Legendre on an interval. ``ends`` spends two nodes, of weight 0, on its ends."""
+    nodes, weights = (jnp.asarray(table, high.dtype) for table in _legendre_table(count, ends))
+    return Rule(low + (high - low) * nodes, (high - low) * weights)
+
+
+class Stretch(NamedTuple):
+    """An interval under a sinh map: nodes are dense near ``centre`` and sparse in the tails."""
+
+    start: Array
+    stop: Array
+    centre: Array
+    scale: Array
+
+    def part(self, index: Array, parts: Array) -> "Stretch":
+        width = (self.stop - self.start) / parts
+        return self._replace(
+            start=self.start + index * width, stop=self.start + (index + 1) * width
+        )
+
+    def rule(self, count: int, *, ends: bool = False) -> Rule:
+        angle, weights = legendre(self.start, self.stop, count, ends=ends)
+        growth, half = jnp.exp(angle), self.scale / 2
+        decay = 1 / growth
+        return Rule(self.centre + half * (growth - decay), weights * half * (growth + decay))
+
+
+def stretch(low: Scalar, high: Array, centre: Array, scale: Array) -> Stretch:
+    """Map an interval. The integral does not depend on the map, so the map has no derivative."""
+    centre, scale = lax.stop_gradient((jnp.clip(centre, low, high), scale))
+    start, stop = jnp.arcsinh((low - centre) / scale), jnp.arcsinh((high - centre) / scale)
+    return Stretch(start, stop, centre, scale)
+
+
+class _Refinement(NamedTuple):
+    parts: Array
+    visited: Array
+    total: Array
+    error: Array
+    settled: Array
+
+
+def refine(
+    integrate_part: Callable[[Array, Array], tuple[Array, Array]],
+    good_enough: Callable[[Array, Array], Array],
+    zero: Array,
+) -> Array:
+    """Integrate in 1, 2, 4, ... parts until the error is small enough; NaN if it never is.
+
+    ``integrate_part(index, parts)`` returns a value, shaped like ``zero``, and an estimate of its
+    error. ``good_enough`` judges their sums. Each cell takes only as many parts as it needs.
+    """
+
+    def advance(state: _Refinement) -> _Refinement:
+        value, error = integrate_part(state.visited, state.parts)
+        total = value + jnp.where(state.visited > 0, state.total, 0)
+        error += jnp.where(state.visited > 0, state.error, 0)
+        complete = state.visited + 1 == state.parts
+        return _Refinement(
+            jnp.where(complete, 2 * state.parts, state.parts),
+            jnp.where(complete, 0, state.visited + 1),
+            total,
+            error,
+            complete & good_enough(total, error),
+        )
+
+    def unfinished(state: _Refinement) -> Array:
+        return ~state.settled & ~jnp.isnan(state.error) & (state.parts <= _MAX_PARTS)
+
+    none = jnp.zeros_like(zero.sum())
+    last = lax.while_loop(unfinished, advance, _Refinement(none + 1, none, zero, none, none > 0))
+    return jnp.where(last.settled, last.total, jnp.nan)
+
+
+def trapezoid(integrand: Callable[[Array], Array], low: Array, high: Array, step: Array) -> Array:
+    """The integral of an analytic function that is negligible outside ``[low, high]``.
+
+    The error falls geometrically in ``1 / step``. Nodes are visited one at a time, so each cell
+    takes only as many as it needs, and the integrand may itself be an integral.
+    """
+    low, high, step = lax.stop_gradient((low, high, step))
+    count = (high - low) / step + 1
+
+    def add_node(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        index, total = state
+        return index + 1, total + integrand(low + index * step)
+
+    zero = jnp.zeros_like(count)
+    return step * lax.while_loop(lambda state: state[0] < count, add_node, (zero, zero))[1]
+
+
+def between_nodes(values: Array, log_derivatives: Sequence[Array], widths: Array) -> Array:
+    """The integral of a positive function across each gap between neighbouring nodes.
+
+    ``log_derivatives`` holds the first, second, ... derivatives of the function's log at the
+    nodes. With q of them, the two-point Hermite rule used here has order 2q + 2. Each gap is
+    integrated to a small relative error, so sums of gaps stay accurate far out in a tail.
+    """
+    ratios: list[Scalar] = [1.0]  # f^(j) / f, by the recurrence of the Bell polynomials
+    for j in range(len(log_derivatives)):
+        ratios.append(
+            sum(math.comb(j, i) * ratios[j - i] * log_derivatives[i] for i in range(j + 1))
+        )
+    order = len(ratios)
+    terms = []
+    for j, ratio in enumerate(ratios):
+        weight = math.comb(order, j + 1) / math.perm(2 * order, j + 1)
+        derivative = values * ratio
+        terms.append(weight * (derivative[:-1] + (-1) ** j * derivative[1:]))
+    return widths * polynomial(terms, widths)
+
+
+def running_sum(gaps: Array, *, from_right: bool = False) -> Array:
+    """At each node, the sum of the gaps on one side of it.
+
+    A product with a triangular matrix is twice as fast as ``cumsum`` on a CPU.
+    """
+    before = np.arange(gaps.size)[:, None] < np.arange(gaps.size + 1)
+    return jnp.dot(gaps, jnp.asarray(before != from_right, gaps.dtype), precision="highest")

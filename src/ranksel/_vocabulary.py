@@ -1,0 +1,67 @@
+"""The arguments that procedures share: what each means, and its limits."""
+
+import math
+from typing import Annotated, Any, TypeAlias
+
+from ranksel._contract.domain import Number, Requires
+from ranksel._laws.ranking import rank
+from ranksel._numerics.elementary import log_choose, namespace
+
+MAX_K = 10**6
+MAX_N = 10**7
+LEAST_MISS = 1e-9
+
+
+def guarantee(meaning: str) -> Number:
+    """A probability that a rule must reach."""
+    return Number(meaning, 0, 1 - LEAST_MISS, "(]")
+
+
+def positive(meaning: str) -> Number:
+    return Number(meaning, 0, math.inf, "()")
+
+
+Populations: TypeAlias = Annotated[
+    Any, Number("number of populations", 2, MAX_K, whole="for counts")
+]
+Challengers: TypeAlias = Annotated[
+    Any, Number("number of populations, not counting the control", 1, MAX_K, whole="for counts")
+]
+Observations: TypeAlias = Annotated[
+    Any, Number("observations per population", 1, MAX_N, whole="for counts")
+]
+Selected: TypeAlias = Annotated[
+    Any, Number("how many populations to select", 1, MAX_K - 1, whole="always", shortcut=1.0)
+]
+PStar: TypeAlias = Annotated[Any, guarantee("guaranteed probability of a correct selection")]
+Df: TypeAlias = Annotated[
+    Any,
+    Number("degrees of freedom of the variance estimate; inf if it is known", 1, shortcut=math.inf),
+]
+Level: TypeAlias = Annotated[
+    Any, Number("level of the quantile compared; 0.5 is the median", 0, 1, "()")
+]
+
+
+def _beats_chance(p_star: Any, k: Any, t: Any) -> Any:
+    xp = namespace(p_star, k, t)
+    slack = 64 * xp.finfo(p_star.dtype).eps
+    return xp.log(p_star) >= -log_choose(k, t) * (1 + slack) - slack
+
+
+def _has_rank(n: Any, quantile: Any) -> Any:
+    return (rank(n, quantile) >= 1) & (rank(n, 1 - quantile) >= 1)
+
+
+SOME_LEFT_OUT = Requires("t must be less than k", lambda t, k: t <= k - 1)
+BEATS_CHANCE = Requires(
+    "p_star must be at least 1 / C(k, t), which a random choice attains (1 / k for t = 1)",
+    _beats_chance,
+)
+HAS_RANK = Requires(
+    "n is too small for this quantile: 1 <= (n + 1) * quantile <= n must hold", _has_rank
+)
+
+
+def sample_too_large(remedy: str) -> str:
+    return f"the sample size would be past the limit n = {MAX_N:,}: {remedy}"
