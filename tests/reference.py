@@ -30,8 +30,10 @@ def over_u(function, df, *scales):
     tails = special.ndtr(np.linspace(-11.5, 0, 24))
     squares = np.r_[special.gammaincinv(df / 2, tails), special.gammainccinv(df / 2, tails)]
     breaks = np.log(2 * squares / df) / 2
-    marks = np.log(np.r_[np.geomspace(1e-4, 1, 10), np.arange(1.25, 16, 0.25)])
-    extra = np.concatenate([marks - math.log(abs(s)) for s in scales if s] + [np.arange(-70, 2.0)])
+    marks = np.log(np.r_[np.geomspace(1e-4, 1, 10), np.arange(1.3, 16, 0.35)])
+    extra = np.concatenate(
+        [marks - math.log(abs(s)) for s in scales if s] + [np.arange(-70, 2.0, 2)]
+    )
     s, weights = panels(np.r_[breaks, extra[(extra > breaks.min()) & (extra < breaks.max())]])
     weights = weights * np.exp(df * (s - np.expm1(2 * s) / 2))
     return weights @ function(np.exp(s)) / weights.sum()
@@ -59,13 +61,13 @@ def best_tails(k, t, d):
 
 def folded_tails(k, delta, d, df=math.inf):
     """Lee and Lee's p1, and its complement."""
-    w, weights = panels(np.r_[0, np.geomspace(1e-7, 0.2, 20), np.arange(0.2, 10.5, 0.2)])
+    w, weights = panels(np.r_[0, np.geomspace(1e-6, 0.2, 16), np.arange(0.2, 10.5, 0.3)])
 
     def log_survival(x, excess, mean):
         inside = special.ndtr(excess) - special.ndtr(-x - mean)
         near = 2 * x * phi(mean) * (1 + (mean**2 - 1) * x**2 / 6)
         inside = np.where(x * (1 + mean) < 1e-3, near, inside)
-        outside = np.logaddexp(special.log_ndtr(-excess), special.log_ndtr(-x - mean))
+        outside = np.log(special.ndtr(-excess) + special.ndtr(-x - mean) + 1e-300)
         return np.where(inside < 0.5, np.log1p(-np.minimum(inside, 0.5)), outside)
 
     def log_wins(u):
@@ -73,10 +75,11 @@ def folded_tails(k, delta, d, df=math.inf):
         control = log_survival(w + d * u, w + (d - delta) * u, delta * u)
         return control + (k - 1) * log_survival(w, w - delta * u, delta * u)
 
-    return tuple(
-        over_u(lambda u, f=f: f(log_wins(u)) @ (2 * weights * phi(w)), df, delta, d, delta - d)
-        for f in (np.exp, lambda x: -np.expm1(x))
-    )
+    def both_tails(u):
+        logs = log_wins(u)
+        return np.stack([np.exp(logs), -np.expm1(logs)], axis=1) @ (2 * weights * phi(w))
+
+    return over_u(both_tails, df, delta, d, delta - d)
 
 
 def root_error(tails, x, p):

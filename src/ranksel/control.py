@@ -40,7 +40,7 @@ def _miss(k: Array, n: Array, r: Array, c: Array, threshold: Array | None = None
     return jnp.where(c < r, crossing(control, challengers, threshold), 0 * c)
 
 
-@procedure(HAS_RANK, _WITHIN_RANK)
+@procedure(HAS_RANK, _WITHIN_RANK, result="pcs")
 def pcs(k: Challengers, n: Observations, c: _Steps, *, quantile: Level = 0.5) -> Real:
     """Least probability of keeping every population that is as good as the control.
 
@@ -51,12 +51,12 @@ def pcs(k: Challengers, n: Observations, c: _Steps, *, quantile: Level = 0.5) ->
     Source: Rizvi, Sobel and Woodworth (1968), equation 3.7.
 
     >>> print(f"{pcs(3, 25, 6):.6f}")
-    0.9...
+    0.905222
     """
     return 1 - _miss(k, n, rank(n, quantile), c)
 
 
-@procedure(HAS_RANK)
+@procedure(HAS_RANK, result="c")
 def constant(k: Challengers, n: Observations, p_star: PStar, *, quantile: Level = 0.5) -> Count:
     """The least c that keeps all populations as good as the control with probability p_star.
 
@@ -78,5 +78,5 @@ def constant(k: Challengers, n: Observations, p_star: PStar, *, quantile: Level 
     slope = 0.8 / (spread * (n + 1) * jnp.sin(2 * angle))
     allowed = guarantee.allowed_miss(p_star)
     return least_integer(
-        lambda c: guarantee.probe(_miss(k, n, r, c, allowed), allowed), start, slope, 0.0, r
+        lambda c, _: guarantee.probe(_miss(k, n, r, c, allowed), allowed), start, slope, 0.0, r
     )

@@ -97,7 +97,9 @@ def constants(k: Challengers, p0: _P0, p1: _P1, *, df: Df = math.inf) -> Constan
     return Constants(least_bias.separation(k, p1, d, df), d)
 
 
-@procedure(*_BEAT_CHANCE, past_limit=sample_too_large("raise delta_star, or lower p0 or p1"))
+@procedure(
+    *_BEAT_CHANCE, result="n", past_limit=sample_too_large("raise delta_star, or lower p0 or p1")
+)
 def sample_size(k: Challengers, p0: _P0, p1: _P1, delta_star: _DeltaStar) -> Count:
     """Observations per population for the least-bias rule when the variance is known.
 

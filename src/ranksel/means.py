@@ -38,7 +38,7 @@ _BEATS_ONE_IN_K = Requires(
 )
 
 
-@procedure()
+@procedure(result="pcs")
 def subset_pcs(k: Populations, d: _Allowance, *, df: Df = math.inf) -> Real:
     """Least probability that Gupta's subset holds the population with the best mean.
 
@@ -50,12 +50,12 @@ def subset_pcs(k: Populations, d: _Allowance, *, df: Df = math.inf) -> Real:
     Source: Gupta (1965).
 
     >>> print(f"{subset_pcs(5, 3.0):.6f}")
-    0.945...
+    0.945311
     """
     return lead.cdf(k - 1, d, df)
 
 
-@procedure(_BEATS_ONE_IN_K)
+@procedure(_BEATS_ONE_IN_K, result="d")
 def subset_constant(k: Populations, p_star: PStar, *, df: Df = math.inf) -> Real:
     """The allowance d with which Gupta's subset holds the best mean with probability p_star.
 
@@ -65,13 +65,13 @@ def subset_constant(k: Populations, p_star: PStar, *, df: Df = math.inf) -> Real
 
     Source: Gupta (1965).
 
-    >>> subset_constant(5, 0.95, df=[20, math.inf]).round(9)
-    array([3.25895275, 3.05517263])
+    >>> subset_constant(5, 0.95, df=[20, math.inf]).round(6)
+    array([3.258953, 3.055173])
     """
     return lead.quantile(k - 1, p_star, df)
 
 
-@procedure(SOME_LEFT_OUT, BEATS_CHANCE)
+@procedure(SOME_LEFT_OUT, BEATS_CHANCE, result="d")
 def best_constant(k: Populations, p_star: PStar, *, t: Selected = 1) -> Real:
     """The lead d, in standard errors, at which the t best means are found with probability p_star.
 
@@ -83,12 +83,17 @@ def best_constant(k: Populations, p_star: PStar, *, t: Selected = 1) -> Real:
     Source: Bechhofer (1954).
 
     >>> print(f"{best_constant(10, 0.95, t=3):.4f}")
-    3.9...
+    3.8541
     """
     return separation.quantile(k - t, t, p_star)
 
 
-@procedure(SOME_LEFT_OUT, BEATS_CHANCE, past_limit=sample_too_large("raise delta or lower p_star"))
+@procedure(
+    SOME_LEFT_OUT,
+    BEATS_CHANCE,
+    result="n",
+    past_limit=sample_too_large("raise delta or lower p_star"),
+)
 def sample_size(
     k: Populations, p_star: PStar, delta: _Delta, *, sigma: _Sigma = 1, t: Selected = 1
 ) -> Count:

@@ -33,6 +33,8 @@ class Number:
     def holds(self, x: Any) -> Any:
         above = x >= self.low if self.brackets[0] == "[" else x > self.low
         below = x <= self.high if self.brackets[1] == "]" else x < self.high
+        if 0 < self.high < 1:  # float32 rounds such a limit up to 1
+            below &= x < 1
         if self.whole == "always":
             return above & below & (x == namespace(x).floor(x))
         return above & below

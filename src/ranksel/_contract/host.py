@@ -149,7 +149,7 @@ def _fill(
         columns[:, length:] = columns[:, :1]
         slab = np.empty((blocks, width, size))
         slab[:used] = columns.reshape(width, used, size).swapaxes(0, 1)
-        with jax.enable_x64(True):
+        with jax.enable_x64(True), jax.disable_jit(False):
             solved = np.asarray(program(slab, np.int32(used)))
         rows = solved[:used].swapaxes(0, 1).reshape(len(results), -1)[:, :length]
         for result, row, count in zip(results, rows, kernel.procedure.counts, strict=True):

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ranksel._contract.domain import Number, Requires
+from ranksel._contract.domain import Choice, Number, Requires
 
 CellFunction: TypeAlias = Callable[[Array], Array]
 """Takes one cell's arguments as a vector, and returns its results as a vector."""
@@ -22,8 +22,9 @@ class Procedure:
 
     formula: Callable[..., Any]
     numbers: Mapping[str, Number]
-    choices: Mapping[str, Any]
+    choices: Mapping[str, Choice]
     requirements: Sequence[Requires]
+    results: tuple[str, ...]
     counts: tuple[bool, ...]
     """For each result, whether it is a whole number."""
     result_type: Any

@@ -26,17 +26,18 @@ _R = TypeVar("_R")
 
 
 def procedure(
-    *requirements: Requires, past_limit: str = "the result is past its limit"
+    *requirements: Requires, result: str = "value", past_limit: str = "the result is past its limit"
 ) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
     """Make a public function of a formula written for one cell.
 
     The formula's parameters are annotated with a `Number` or a `Choice`, and its result is a
     `Real`, a `Count` or a NamedTuple of them. It gets valid JAX scalars, or NaN, and returns NaN
-    where it did not converge.
+    where it did not converge. ``result`` names a single result in tables, and ``past_limit``
+    explains an infinite count.
     """
 
     def decorate(formula: Callable[_P, _R]) -> Callable[_P, _R]:
-        described = _read_annotations(formula, requirements, past_limit)
+        described = _read_annotations(formula, requirements, result, past_limit)
         signature = inspect.signature(formula)
 
         @functools.wraps(formula)
@@ -57,13 +58,13 @@ def procedure_of(function: object) -> Procedure | None:
 
 
 def _read_annotations(
-    formula: Callable[..., Any], requirements: tuple[Requires, ...], past_limit: str
+    formula: Callable[..., Any], requirements: tuple[Requires, ...], result: str, past_limit: str
 ) -> Procedure:
     hints = get_type_hints(formula, include_extras=True)
     returned = hints.pop("return")
     several = returned not in (Real, Count)
-    fields = get_type_hints(returned, include_extras=True).values() if several else [returned]
-    counts = tuple(field == Count for field in fields)
+    fields = get_type_hints(returned, include_extras=True) if several else {result: returned}
+    counts = tuple(field == Count for field in fields.values())
     kinds = {name: hint.__metadata__[0] for name, hint in hints.items()}
     numbers = {
         name: dataclasses.replace(kind, whole="always")
@@ -74,7 +75,14 @@ def _read_annotations(
     }
     choices = {name: kind for name, kind in kinds.items() if isinstance(kind, Choice)}
     return Procedure(
-        formula, numbers, choices, requirements, counts, returned if several else None, past_limit
+        formula,
+        numbers,
+        choices,
+        requirements,
+        tuple(fields),
+        counts,
+        returned if several else None,
+        past_limit,
     )
 
 
@@ -97,7 +105,11 @@ def _call(described: Procedure, given: dict[str, Any]) -> Any:
 
 
 def _is_everywhere(value: Any, number: float) -> bool:
-    return isinstance(value, np.ndarray) and bool((value == number).all())
+    return (
+        isinstance(value, np.ndarray)
+        and value.size <= host.MAX_CELLS
+        and bool((value == number).all())
+    )
 
 
 def _chosen(name: str, choice: Choice, value: Any) -> Any:
@@ -122,7 +134,8 @@ def _as_array(name: str, number: Number, value: Any) -> Any:
         elif np.ma.is_masked(array):
             return array.astype(np.float64).filled(np.nan)
         elif (array := np.asarray(array)).dtype.kind in "iufO" and value is not None:
-            return array.astype(np.float64, copy=False)
+            # A view too large to convert is refused by its shape before any of it is read.
+            return array if array.size > host.MAX_CELLS else array.astype(np.float64, copy=False)
     except (TypeError, ValueError, OverflowError):
         pass
     raise ValueError(

@@ -98,7 +98,7 @@ def _differentiable(function: CellFunction) -> Callable[..., list[Array]]:
     """``function`` over arrays of one shape, with derivatives of every order."""
     evaluate = jax.custom_jvp(_in_blocks(function))
 
-    def jvp(primals: Sequence[Array], tangents: Sequence[Any]) -> tuple[list[Array], list[Array]]:
+    def jvp(primals: Sequence[Array], tangents: Sequence[Any]) -> tuple[list[Array], list[Any]]:
         chosen = tuple(i for i, dx in enumerate(tangents) if not isinstance(dx, SymbolicZero))
         rows = _differentiable(_WithPartials(function, chosen))(*primals)
         width = len(rows) // (len(chosen) + 1)
@@ -118,8 +118,7 @@ def _differentiable(function: CellFunction) -> Callable[..., list[Array]]:
 def _in_blocks(function: CellFunction) -> Callable[..., list[Array]]:
     """``function`` over arrays of one shape, in bounded memory even under a caller's vmap."""
 
-    @custom_vmap
-    def evaluate(*arguments: Array) -> list[Array]:
+    def on_one_device(*arguments: Array) -> list[Array]:
         shape, cells = arguments[0].shape, arguments[0].size
         size = max(1, min(cells, block_size(jax.default_backend())))
         count = max(1, blocks_needed(cells, size))
@@ -127,6 +126,18 @@ def _in_blocks(function: CellFunction) -> Callable[..., list[Array]]:
         columns = jnp.pad(columns, ((0, 0), (0, count * size - cells)), constant_values=jnp.nan)
         blocks = map_blocks(function, columns.reshape(-1, count, size).swapaxes(0, 1), count)
         return [row.ravel()[:cells].reshape(shape) for row in blocks.swapaxes(0, 1)]
+
+    @custom_vmap
+    def evaluate(*arguments: Array) -> list[Array]:
+        layouts = [jax.typeof(x).sharding for x in arguments]
+        split = next((layout for layout in layouts if any(layout.spec)), None)
+        if split is None:
+            return on_one_device(*arguments)
+        # Cells are independent, so each device solves those that it holds.
+        sharded = jax.shard_map(
+            on_one_device, mesh=split.mesh, in_specs=split.spec, out_specs=split.spec
+        )
+        return sharded(*(jax.sharding.reshard(x, split) for x in arguments))
 
     @evaluate.def_vmap
     def batch(

@@ -26,7 +26,7 @@ def degrees(df: Scalar) -> Array | None:
 
 def rough_log_quantile(z: Scalar, df: Array) -> Array:
     """Roughly the log U at which the density of log U has fallen as a normal's has at z."""
-    drop = z * z / df  # exp_remainder(2 log U) there
+    drop = (z * z + 1e-6) / df  # exp_remainder(2 log U) there
     root = jnp.sqrt(2 * drop)
     return 0.5 * jnp.where(z > 0, jnp.log1p(root + 0.8 * drop), -root - drop * drop / (drop + root))
 

@@ -8,9 +8,9 @@ from ranksel._numerics.elementary import by_precision
 from ranksel._numerics.search import Probe
 
 
-def tie(p: Array) -> Array | float:
+def tie(p: Array) -> Array:
     """A probability this close to its target meets it, so that exact ties such as 14/15 count."""
-    return by_precision(p, 1e-12, 2e-6 * jnp.minimum(p, 1 - p) + 3e-8)
+    return by_precision(p, jnp.full_like(p, 1e-12), 2e-6 * jnp.minimum(p, 1 - p) + 3e-8)
 
 
 def allowed_miss(p_star: Array) -> Array:

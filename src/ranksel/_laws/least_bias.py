@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.tree_util import Partial
 
-from ranksel._laws import chi, normal
+from ranksel._laws import chi, folded_normal, normal
 from ranksel._numerics.elementary import Scalar, by_precision, larger, log1p, smaller, snap
 from ranksel._numerics.quadrature import Rule, stretch
 from ranksel._numerics.roots import find_root
@@ -41,9 +41,7 @@ def _known_tail(k: Array, d: Array, gap: Array, lower: Array) -> Array:
     delta = d + gap
     (w, weights), last = _rule(k - 1, delta)
     control_smaller = normal.cdf(w - gap) - normal.cdf(-w - d - delta)
-    rival_smaller = smaller(
-        normal.cdf(w - delta) - normal.cdf(-w - delta), 1 - jnp.finfo(k.dtype).epsneg
-    )
+    rival_smaller = smaller(folded_normal.cdf(w, delta), 1 - jnp.finfo(k.dtype).epsneg)
     log_no_rival = (k - 1) * log1p(-rival_smaller)
     wins = (1 - control_smaller) * jnp.exp(log_no_rival)
     loses = control_smaller - (1 - control_smaller) * jnp.expm1(log_no_rival)

@@ -32,10 +32,10 @@ def order_statistic(n: Array, r: Array) -> Beta:
 
 
 class Extreme(NamedTuple):
-    """The largest, or the smallest, of ``count`` independent draws from ``law``."""
+    """The largest, or the smallest, of some independent draws from ``law``."""
 
     law: Beta
-    count: Scalar
+    draws: Scalar
 
 
 def _log_complement(chance: Array) -> Array:
@@ -78,7 +78,7 @@ def _landmarks(*largest: Extreme) -> list[list[Split]]:
 
 def _window(x: Extreme, y: Extreme, d: Scalar) -> tuple[Array, Array, Array, Array]:
     """The ends of the window, and the centre and scale of the integrand, as logits."""
-    of_x, of_y = _landmarks(x, Extreme(y.law.flipped, y.count))
+    of_x, of_y = _landmarks(x, Extreme(y.law.flipped, y.draws))
     steep, long = (
         [
             jnp.maximum(*(abs(p - q) for p, q in zip(marks[end], marks[1], strict=True)))
@@ -118,8 +118,8 @@ def _integrate(
     last_x, first_y = each(beta.cdf, (x.law, item(at_x, -1)), (y.law, start))
     density_x, gaps_x = beta.along(x.law, at_x)
     density_y, gaps_y = beta.along(y.law, at_y)
-    x_above, rate_x = _any_of(x.count, last_x.above + running_sum(gaps_x, from_right=True))
-    y_below, rate_y = _any_of(y.count, first_y.below + running_sum(gaps_y))
+    x_above, rate_x = _any_of(x.draws, last_x.above + running_sum(gaps_x, from_right=True))
+    y_below, rate_y = _any_of(y.draws, first_y.below + running_sum(gaps_y))
     integrand = y_below * rate_x * density_x * share.below / at_x.below
     terms = jnp.stack([y_below[0] * (1 - x_above[0]), jnp.sum(weights * integrand), x_above[-1]])
 

@@ -9,53 +9,76 @@ from jax import Array, lax
 from ranksel._numerics.elementary import Scalar
 
 _SECANT_STEPS = 8
+_MAX_PROBES = 100_000
 
 
 class Probe(NamedTuple):
-    """What a requirement says of one candidate."""
+    """What a requirement says of a run of candidates."""
 
     meets: Array
-    """Whether the candidate meets it. This alone decides the answer."""
+    """For one candidate, whether it meets it. For several, False only if none of them does."""
     margin: Array
-    """By how much, on a scale nearly straight in the candidate. It steers the search."""
+    """By how much, on a scale nearly straight in the candidate. It only steers the search."""
 
 
 class _State(NamedTuple):
     fails: Array
+    """Nothing up to here meets the requirement."""
     meets: Array
     candidate: Array
     previous: Array
     previous_margin: Array
     steps: Array
+    run: Array
+    probes: Array
 
 
 def least_integer(
-    probe: Callable[[Array], Probe], start: Array, slope: Array, low: Scalar, high: Scalar
+    probe: Callable[[Array, Array], Probe],
+    start: Array,
+    slope: Array,
+    low: Scalar,
+    high: Scalar,
+    erratic_until: Scalar = -jnp.inf,
 ) -> Array:
-    """The least whole number in ``[low, high]`` that meets a monotone requirement.
+    """The least whole number in ``[low, high]`` that meets a requirement.
 
-    ``start`` estimates where the margin is 0 and ``slope`` how fast it grows there. Secant steps,
-    then bisection, go on until two neighbours have been probed and disagree. The result is a
-    float: infinite if ``high`` fails, NaN if a margin was NaN.
+    Past ``erratic_until`` the requirement must be monotone. There, secant steps from ``start``,
+    where the margin should be near 0 and grow at ``slope``, and then bisection, go on until two
+    neighbours disagree. Before it, candidates are ruled out in order, in runs as long as
+    ``probe(first, last)`` allows. The result is a float: infinite if nothing meets the
+    requirement, and NaN if a margin was NaN.
     """
+    erratic_until = jnp.floor(jnp.minimum(erratic_until, high))
 
     def advance(state: _State) -> _State:
-        here = state.candidate
-        good, margin = probe(here)
-        fails = jnp.where(good, state.fails, here)
-        meets = jnp.where(jnp.isnan(margin), jnp.nan, jnp.where(good, here, state.meets))
+        scanning = state.fails < erratic_until
+        here = jnp.clip(state.candidate, state.fails + 1, state.meets - 1)
+        first = jnp.where(scanning, state.fails + 1, here)
+        last = jnp.where(scanning, jnp.minimum(first + jnp.floor(state.run), erratic_until), here)
+        good, margin = probe(first, last)
+        fails = jnp.where(good, state.fails, last)
+        meets = jnp.where(good & (first == last), first, state.meets)
+        lost = jnp.isnan(margin) | (state.probes > _MAX_PROBES)
+
         secant = (margin - state.previous_margin) / (here - state.previous)
         rate = jnp.where(state.steps == 0, slope, secant)
         trusted = (rate > 0) & jnp.isfinite(rate * margin) & (state.steps < _SECANT_STEPS)
         # Bisect geometrically: the bracket often spans several powers of ten.
         middle = jnp.sqrt((fails - low + 2) * (meets - low + 2)) + low - 2
         target = jnp.ceil(jnp.where(trusted, here - margin / rate, middle))
-        candidate = jnp.clip(target, fails + 1, meets - 1)
-        return _State(fails, meets, candidate, here, margin, state.steps + 1)
+        return _State(
+            fails,
+            jnp.where(lost, jnp.nan, meets),
+            jnp.where(scanning, state.candidate, target),
+            here,
+            margin,
+            jnp.where(scanning, 0, state.steps + 1),
+            jnp.where(good, (last - first) / 2, 1.2 * state.run + 0.4),
+            state.probes + 1,
+        )
 
     zero = 0 * start
-    first = _State(
-        low - 1 + zero, high + 1 + zero, jnp.clip(jnp.ceil(start), low, high), zero, zero, zero
-    )
-    last = lax.while_loop(lambda state: state.meets - state.fails > 1, advance, first)
-    return jnp.where(last.meets > high, jnp.inf, last.meets)
+    begin = _State(low - 1 + zero, high + 1 + zero, jnp.ceil(start), *[zero] * 5)
+    end = lax.while_loop(lambda state: state.meets - state.fails > 1, advance, begin)
+    return jnp.where(end.meets > high, jnp.inf, end.meets)

@@ -1,0 +1,147 @@
+"""`grid` and its result."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence, Sized
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+
+from ranksel._contract.host import check_size
+from ranksel._contract.procedure import procedure_of
+from ranksel._grid.pivot import pivot
+from ranksel._numerics.elementary import namespace
+
+_MOST_CELLS_SHOWN = 1000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Grid:
+    """A function's results over every combination of some axes. It prints as a table."""
+
+    function: Callable[..., Any]
+    axes: dict[str, Any]
+    """The values along each dimension of `values`, by argument name and in order."""
+    fixed: dict[str, Any]
+    """The arguments that were given a single value."""
+    values: Any
+    """What the function returns: an array, or a NamedTuple of arrays."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(axis) for axis in self.axes.values())
+
+    @property
+    def results(self) -> dict[str, Any]:
+        """Each result's array, by name."""
+        if isinstance(self.values, tuple):
+            names = getattr(self.values, "_fields", map(str, range(len(self.values))))
+            return dict(zip(names, self.values, strict=True))
+        described = procedure_of(self.function)
+        return {described.results[0] if described else "value": self.values}
+
+    def sel(self, **at: Any) -> Any:
+        """The `values` at the given value of some axes, such as ``sel(k=5, p_star=0.95)``."""
+        index: dict[str, Any] = dict.fromkeys(self.axes, slice(None))
+        for name, value in at.items():
+            if name not in self.axes:
+                raise ValueError(f"{name} is not an axis; the axes are {', '.join(self.axes)}")
+            index[name] = _position(name, np.asarray(self.axes[name]), value)
+        return jax.tree.map(lambda result: result[tuple(index.values())], self.values)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        return np.array(self.values, dtype=dtype, copy=copy)
+
+    def __repr__(self) -> str:
+        traced = any(isinstance(result, jax.core.Tracer) for result in self.results.values())
+        if traced or not 0 < math.prod(self.shape) <= _MOST_CELLS_SHOWN:
+            sizes = ", ".join(f"{name}: {len(axis):,}" for name, axis in self.axes.items())
+            return f"<Grid of {', '.join(self.results)} over {sizes}>"
+        return "\n".join(pivot(self.axes, self.fixed, self.results))
+
+
+def _position(name: str, axis: Any, value: Any) -> int:
+    matches = axis == value
+    if not matches.any() and axis.dtype.kind == "f":  # arange and linspace round their values
+        matches = np.isclose(axis, value, rtol=4 * np.finfo(axis.dtype).eps, atol=0)
+    if not matches.any():
+        raise ValueError(f"{name}={value!r} is not on the axis {axis}")
+    return int(matches.argmax())
+
+
+def grid(function: Callable[..., Any], /, **axes: Any) -> Grid:
+    """Call a function on every combination of the given values.
+
+    Each sequence becomes a dimension of the result, in the order given, and each single value is
+    held fixed. ``function`` may be any that broadcasts its keyword arguments. Choices such as
+    ``formulation`` can be axes too. Only the results take memory: the combinations are never
+    stored.
+
+    >>> from ranksel import means
+    >>> table = grid(means.subset_constant, k=[2, 5], p_star=[0.9, 0.95], df=20)
+    >>> table
+    d by k, p_star at df = 20
+    <BLANKLINE>
+         p_star
+    k       0.9      0.95
+    2  1.874315  2.439120
+    5  2.725571  3.258953
+    >>> table.values.shape, round(float(table.sel(k=5, p_star=0.95)), 4)
+    ((2, 2), 3.259)
+    """
+    axes = {name: list(x) if isinstance(x, Iterator) else x for name, x in axes.items()}
+    varying = {name: values for name, values in axes.items() if _is_sequence(values)}
+    fixed = {name: value for name, value in axes.items() if name not in varying}
+    check_size([len(values) for values in varying.values()], list(varying))
+    varying = {name: _as_axis(name, values) for name, values in varying.items()}
+    return Grid(function, varying, fixed, _solve(function, varying, fixed))
+
+
+def _is_sequence(values: Any) -> bool:
+    return (
+        isinstance(values, Sized) and not isinstance(values, str) and getattr(values, "ndim", 1) > 0
+    )
+
+
+def _as_axis(name: str, values: Any) -> Any:
+    problem = f"{name} must be a single value or a flat sequence of values"
+    if isinstance(values, range):
+        return np.arange(values.start, values.stop, values.step)
+    try:
+        leaves = values if isinstance(values, Sequence) else [values]
+        axis = namespace(*leaves).asarray(values).copy()
+    except (TypeError, ValueError):
+        raise ValueError(problem) from None
+    if axis.ndim != 1:
+        raise ValueError(f"{problem}; got shape {axis.shape}")
+    return axis
+
+
+def _solve(function: Callable[..., Any], axes: dict[str, Any], fixed: dict[str, Any]) -> Any:
+    """Numeric axes broadcast within one call; each combination of choices takes a call."""
+    choices = {name: axis.tolist() for name, axis in axes.items() if axis.dtype.kind in "Ub"}
+    numeric = [name for name in axes if name not in choices]
+    shape = tuple(len(axes[name]) for name in numeric)
+    mesh = {
+        name: axes[name].reshape([len(axes[name]) if name == other else 1 for other in numeric])
+        for name in numeric
+    }
+    calls = [
+        function(**fixed, **mesh, **dict(zip(choices, chosen, strict=True)))
+        for chosen in itertools.product(*choices.values())
+    ]
+
+    def assemble(*parts: Any) -> Any:
+        xp = namespace(*parts)
+        whole = [
+            part if xp.shape(part) == shape else xp.broadcast_to(part, shape) for part in parts
+        ]
+        if not choices:
+            return whole[0]
+        order = [*choices, *numeric]
+        stacked = xp.stack(whole).reshape([len(axes[name]) for name in order])
+        return stacked.transpose([order.index(name) for name in axes])
+
+    return jax.tree.map(assemble, *calls)

@@ -1,0 +1,59 @@
+"""Random cells that reach the corners of the domain, and checks that several test files share."""
+
+import numpy as np
+
+SURE = 1 - 1e-9
+
+
+def log_uniform(rng, low, high, size):
+    """Spread over the powers of ten, with a tenth of the values at each end."""
+    edge, spread = rng.random(size), np.exp(rng.uniform(np.log(low), np.log(high), size))
+    return np.select([edge < 0.1, edge > 0.9], [low, high], spread)
+
+
+def populations(rng, size, least=2):
+    return np.round(log_uniform(rng, least, 10**6, size))
+
+
+def selected(rng, k):
+    """Values of t from 1 to k - 1, both ends included."""
+    t = np.clip(np.round(k ** rng.uniform(-0.4, 1, k.size)), 1, k - 1)
+    return np.where(rng.random(k.size) < 0.25, k - t, t)
+
+
+def guarantees(rng, chance):
+    """Probabilities from just above ``chance`` to 1 - 1e-9."""
+    size = chance.size
+    near_one = 1 - log_uniform(rng, 1e-9, 0.4, size)
+    near_chance = 1.01 * chance * (0.9 / chance) ** (rng.random(size) ** 2)
+    return np.choose(rng.integers(3, size=size), [near_one, near_chance, rng.uniform(chance, 1)])
+
+
+def degrees_of_freedom(rng, size):
+    small = rng.random(size) < 0.8
+    return np.where(small, log_uniform(rng, 1, 300, size), log_uniform(rng, 300, 1e8, size))
+
+
+def levels(rng, size):
+    return rng.choice([0.5, 0.5, 0.5, 0.01, 0.99, 0.1, 0.25, 0.9, 0.29, 1 / 3], size)
+
+
+def sample_sizes(rng, quantile):
+    size = quantile.size
+    n = np.where(
+        rng.random(size) < 0.5, log_uniform(rng, 1, 1e7, size), log_uniform(rng, 1, 200, size)
+    )
+    return np.maximum(np.round(n), np.ceil(1 / np.minimum(quantile, 1 - quantile))).astype(int)
+
+
+def assert_frequency(hits, probability):
+    """A simulated event occurs as often as it should, within 4.5 standard errors."""
+    error = np.sqrt(probability * (1 - probability) / hits.size)
+    assert abs(hits.mean() - probability) <= 4.5 * error
+
+
+def assert_least(miss, value, step, p_star, least):
+    """``value`` meets ``p_star``, and the candidate one step below does not."""
+    allowed = 1 - p_star + 1e-12
+    assert miss(value) <= allowed
+    assert value - step < least or miss(value - step) > allowed

@@ -1,0 +1,186 @@
+import csv
+import io
+import json
+import os
+import stat
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import ranksel
+from ranksel import folded, means
+from ranksel._cli import main
+from ranksel._cli.table import procedures
+
+
+@pytest.fixture
+def run(capsys):
+    def run(command):
+        status = main(["table", *command.split(), "--no-cache"])
+        return status, *capsys.readouterr()
+
+    return run
+
+
+def shell(command, cache, **options):
+    environment = os.environ | {"XDG_CACHE_HOME": str(cache), "RANKSEL_CACHE_DIR": ""}
+    return subprocess.Popen(
+        [sys.executable, "-m", "ranksel", *command.split()],
+        env=environment | options,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+
+
+def test_pivoted_table(run):
+    assert run("means.subset_constant --k 5,2 --p-star 0.9,0.95 --df 20,inf --digits 3") == (
+        0,
+        "d by k, p_star, df\n"
+        "\n"
+        "        p_star\n"
+        "k   df    0.9   0.95\n"
+        "5   20  2.726  3.259\n"
+        "5  inf  2.600  3.055\n"
+        "2   20  1.874  2.439\n"
+        "2  inf  1.812  2.326\n",
+        "",
+    )
+
+
+def test_wide_tables_wrap_and_lose_nothing(run, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "60")
+    lines = run("means.subset_pcs --k 2,3 --d -3:3:0.25")[1].splitlines()
+    assert max(map(len, lines)) <= 60
+    shown = [float(x) for line in lines if line.startswith("3 ") for x in line.split()[1:]]
+    np.testing.assert_allclose(shown, means.subset_pcs(3, np.linspace(-3, 3, 25)), atol=5e-7)
+
+
+def test_csv_has_full_precision_and_exact_ranges(run):
+    rows = list(
+        csv.reader(
+            io.StringIO(
+                run("folded.constants --p1 0.75:0.95:0.05 --k 2:3 --p0 9/10 --format csv")[1]
+            )
+        )
+    )
+    assert rows[0] == ["k", "p0", "p1", "delta", "d"]
+    assert [row[:3] for row in rows[1:]] == [
+        [k, "0.9", p1] for k in "23" for p1 in ("0.75", "0.8", "0.85", "0.9", "0.95")
+    ]
+    assert tuple(map(float, rows[-1][3:])) == folded.constants(3, 0.9, 0.95)
+
+
+def test_json_is_strict(run):
+    out = run("means.subset_constant --k 5 --p-star 0.95 --df 20 --df inf --format json")[1]
+    d = means.subset_constant(5, 0.95, df=[20, np.inf])
+    assert json.loads(out, parse_constant=pytest.fail) == [
+        {"k": 5, "p_star": 0.95, "df": 20, "d": d[0]},
+        {"k": 5, "p_star": 0.95, "df": "inf", "d": d[1]},
+    ]
+
+
+def test_choices(run):
+    out = run(
+        "quantiles.sample_size --k 2 --p-star .55 --epsilon .2 --formulation 2a,2B --format csv"
+    )[1]
+    assert out == "k,p_star,epsilon,formulation,n\n2,0.55,0.2,2A,3\n2,0.55,0.2,2B,1\n"
+
+
+def test_progress_goes_to_stderr(run):
+    _, out, err = run("means.subset_pcs --k 2:10001 --d 1 --format csv --progress")
+    assert len(out.splitlines()) == 10_001
+    assert "10.0k/10.0k" in err
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("means.subset_constant --k 5 --p-star 95", "--p-star: p_star must be"),
+        ("means.subset_constant --k 1 --p-star 0.9", "at least 2"),
+        ("means.subset_constant --k 5 --p-star nan", "p_star=nan"),
+        ("means.subset_constant --k 5 --p-star 95%", "--p-star: '95%' is not a number"),
+        ("means.subset_constant --k 5, --p-star 0.9", "--k: '' is not a number"),
+        ("means.subset_constant --k 1/0 --p-star 0.9", "--k: '1/0' is not a number"),
+        ("means.subset_constant --k 1e999999999 --p-star 0.9", "k=inf"),
+        ("means.subset_constant --k 10:2 --p-star 0.9", "do not lead from 10 to 2"),
+        ("means.subset_constant --k 2:9:0 --p-star 0.9", "steps of 0"),
+        ("means.subset_constant --k 2:inf --p-star 0.9", "must be finite"),
+        ("means.subset_constant --k 2 --p-star 0.9:0.99", "first:last:step"),
+        ("means.subset_constant --k 2:1000001 --p-star 0.5:0.9:4e-7", "at most 100,000,000"),
+        ("means.subset_constant --k 2:1e300 --p-star 0.9", "at most 100,000,000"),
+        ("means.subset_constant --k 5", "required: --p-star"),
+        ("means.subset_constant --k 5 --p-star 0.9 --d 3", "unrecognized arguments: --d"),
+        ("means.subset_constant --k 5 --p-star 0.9 --format xml", "invalid choice"),
+        ("means.best_constant --k 3 --p-star 0.9 --t 3", "t must be less than k"),
+        ("means.sample_size --k 3 --p-star 0.9 --delta 1e-9", "limit n = 10,000,000"),
+        ("quantiles.pcs --k 3 --n 9 --epsilon 0.7", "epsilon must be at most quantile"),
+        ("quantiles.pcs --k 3 --n 9 --epsilon 0.1 --formulation 3C", "one of '1A'"),
+        ("subset_constant", "try means.subset_constant"),
+        ("os.system", "is not a function"),
+    ],
+)
+def test_bad_input_gives_one_line(run, command, message):
+    status, out, err = run(command)
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert message in err
+
+
+@pytest.mark.parametrize("name", procedures())
+def test_help_explains_every_function_and_argument(capsys, name):
+    assert main(["table"]) == 0
+    assert name in capsys.readouterr().out
+    with pytest.raises(SystemExit, match="0"):
+        main(["table", name, "--help"])
+    text = "".join(capsys.readouterr().out.split())
+    described = procedures()[name][1]
+    for kind in [*described.numbers.values(), *described.choices.values()]:
+        assert "".join(kind.meaning.split()) in text
+    assert not set(described.results) & {*described.numbers, *described.choices}
+
+
+def test_a_new_module_needs_no_cli_code(run, tmp_path, monkeypatch):
+    (tmp_path / "extra.py").write_text(
+        "from ranksel._contract.procedure import Real, procedure\n"
+        "from ranksel._vocabulary import PStar\n"
+        "@procedure(result='odds')\n"
+        "def odds(p_star: PStar) -> Real:\n"
+        "    return p_star / (1 - p_star)\n"
+    )
+    monkeypatch.setattr(ranksel, "__path__", [*ranksel.__path__, str(tmp_path)])
+    assert run("extra.odds --p-star 0.75 --format csv")[1] == "p_star,odds\n0.75,3\n"
+
+
+def test_top_level_help_does_not_import_jax(tmp_path):
+    out, err = shell("--help", tmp_path, PYTHONPROFILEIMPORTTIME="1").communicate()
+    assert "table" in out
+    assert "ranksel._cli" in err
+    assert "jax" not in err
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="POSIX permissions")
+def test_cache_is_private_and_reused(tmp_path):
+    folder = tmp_path / "ranksel"
+    first = shell("table means.subset_pcs --k 2 --d 0", tmp_path).communicate()
+    assert first == ("pcs at k = 2, d = 0: 0.500000\n", "")
+    stored = sorted(folder.glob("*-cache"))
+    assert stored
+    assert stat.S_IMODE(folder.stat().st_mode) == 0o700
+    assert shell("table means.subset_pcs --k 2:99 --d 0,1", tmp_path).communicate()[1] == ""
+    assert sorted(folder.glob("*-cache")) == stored
+    folder.chmod(0o777)
+    out, err = shell("table means.subset_pcs --k 2 --d 0", tmp_path).communicate()
+    assert out == first[0]
+    assert "others can write" in err
+
+
+def test_closed_pipe_and_unusable_cache_are_quiet(tmp_path):
+    (tmp_path / "file").touch()
+    with shell(
+        "table means.subset_pcs --k 2:99999 --d 1 --format csv", tmp_path / "file"
+    ) as process:
+        assert process.stdout.readline() == "k,d,pcs\n"
+        process.stdout.close()
+        assert process.stderr.read() == ""

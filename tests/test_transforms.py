@@ -1,0 +1,203 @@
+"""The JAX half of the call contract."""
+
+import subprocess
+import sys
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from ranksel import control, folded, means, quantiles
+
+
+def sobel(formulation, t):
+    def pcs(k, n, epsilon, d, above):
+        return quantiles.pcs(
+            k, n, epsilon, d=d, epsilon_above=above, t=t, quantile=0.3, formulation=formulation
+        )
+
+    return pcs
+
+
+# Each function of its real arguments, and a good cell. A first argument of 0 makes a bad one.
+REAL = {
+    "subset_constant": (means.subset_constant, [5, 0.95]),
+    "subset_constant df": (lambda k, p, df: means.subset_constant(k, p, df=df), [40, 0.3, 3.5]),
+    "subset_pcs": (lambda k, d, df: means.subset_pcs(k, d, df=df), [5, 0.0, 12]),
+    "best_constant": (lambda k, p: means.best_constant(k, p, t=3), [6, 0.5]),
+    "folded.constants": (folded.constants, [4, 0.9, 0.8]),
+    "folded.constants df": (lambda k, p1, df: folded.constants(k, 0.9, p1, df=df), [4, 0.8, 9]),
+    "folded.pcs": (lambda k, delta, d, df: folded.pcs(k, delta, d, df=df), [3, 2, 2, 7]),
+    "quantiles.pcs 1B": (sobel("1B", 2), [5, 21, 0.1, 0.15, 0.2]),
+    "quantiles.pcs 2A": (
+        lambda k, n, e, q: quantiles.pcs(k, n, e, quantile=q, formulation="2A"),
+        [3, 20.5, 0.1, 0.4],
+    ),
+    "control.pcs": (lambda k, n: control.pcs(k, n, 2), [3, 9]),
+}
+COUNTS = {
+    "means": (means.sample_size, [5, 0.95, 0.5]),
+    "folded": (folded.sample_size, [4, 0.9, 0.9, 1]),
+    "quantiles": (
+        lambda k, p, e, q: quantiles.sample_size(k, p, e, quantile=q),
+        [4, 0.9, 0.1, 0.29],
+    ),
+    "control": (control.constant, [3, 25, 0.9]),
+}
+
+
+def differences(function, x):
+    """Central differences of the fourth order, along a new last axis."""
+    steps = np.diag(1e-4 * np.maximum(np.abs(x), 0.1))
+    slopes = [
+        (8 * (function(x + h) - function(x - h)) - function(x + 2 * h) + function(x - 2 * h))
+        / (12 * h.sum())
+        for h in steps
+    ]
+    return np.stack(slopes, axis=-1)
+
+
+@pytest.mark.parametrize("name", REAL)
+def test_derivatives_beside_a_bad_cell(x64, name):
+    function, good = REAL[name]
+    good = np.array(good, float)
+
+    def total(x):
+        results = jax.tree.leaves(function(*x))
+        return sum((i + 1) * result for i, result in enumerate(results))
+
+    def gradient(x):
+        value, slope = jax.value_and_grad(total)(x)
+        return slope, (value, slope)
+
+    derivatives = jax.jit(jax.vmap(jax.jacfwd(gradient, has_aux=True)))
+
+    def beside_bad(x):
+        hessians, (values, slopes) = derivatives(jnp.array([x, np.r_[0, x[1:]]]))
+        assert np.isnan(values[1])
+        assert not np.any(slopes[1])
+        assert not np.any(hessians[1])
+        return np.asarray(values[0]), np.asarray(slopes[0]), np.asarray(hessians[0])
+
+    value, slope, hessian = beside_bad(good)
+    assert_allclose(value, total(good), rtol=1e-12)
+    assert_allclose(slope, differences(total, good), rtol=1e-6, atol=1e-9)
+    assert_allclose(hessian, differences(lambda x: beside_bad(x)[1], good), rtol=1e-6, atol=1e-8)
+
+
+@pytest.mark.parametrize("name", REAL)
+def test_float32(name):
+    function, good = REAL[name]
+    found = jax.tree.leaves(function(*jnp.array(good, jnp.float32)))
+    assert all(x.dtype == jnp.float32 for x in found)
+    assert_allclose(found, jax.tree.leaves(function(*good)), rtol=1e-4)
+
+
+@pytest.mark.parametrize("enabled", [False, True])
+@pytest.mark.parametrize("name", COUNTS)
+def test_counts_beside_a_bad_cell(name, enabled):
+    function, good = COUNTS[name]
+    with jax.enable_x64(enabled):
+        found = jax.jit(jax.vmap(lambda x: function(*x)))(jnp.array([good, [0, *good[1:]]]))
+    assert found.dtype == (jnp.int64 if enabled else jnp.int32)
+    assert_array_equal(found, [function(*good), -1])
+
+
+def test_a_count_past_the_limit_is_a_bad_cell():
+    assert_array_equal(means.sample_size(5, 0.95, jnp.array([0.5, 1e-6])), [38, -1])
+
+
+def test_a_count_is_constant_to_a_gradient():
+    slope = jax.grad(lambda delta: delta * means.sample_size(5, 0.95, delta).astype(float))(0.5)
+    assert slope == 38
+
+
+def test_a_bad_cell_spares_a_shared_argument(x64):
+    k = jnp.array([3.0, 1.0, jnp.nan, 8.0, 1e9])
+    shared = jax.grad(lambda p: jnp.nansum(means.subset_constant(k, p)))(0.9)
+    assert_allclose(
+        shared, differences(lambda p: means.subset_constant([3, 8], p).sum(), np.array([0.9]))
+    )
+    assert np.isfinite(jax.jacrev(means.subset_constant)(k, 0.9)).all()
+
+
+def test_every_order_of_modes_agrees(x64):
+    def d(p):
+        return means.subset_constant(2, p)
+
+    z = jax.scipy.special.ndtri(0.9)
+    second = np.sqrt(2) * z / jax.scipy.stats.norm.pdf(z) ** 2
+    for outer, inner in [(jax.grad, jax.grad), (jax.grad, jax.jacfwd), (jax.jacfwd, jax.jacfwd)]:
+        assert_allclose(outer(inner(d))(0.9), second, rtol=1e-9)
+    assert_allclose(jax.grad(jax.jit(jax.grad(jax.checkpoint(d))))(0.9), second, rtol=1e-9)
+
+
+def test_infinite_df_may_be_traced(x64):
+    value, slopes = jax.value_and_grad(lambda p, df: means.subset_constant(5, p, df=df), (0, 1))(
+        0.95, jnp.inf
+    )
+    assert_allclose(
+        [value, *slopes], [*jax.value_and_grad(means.subset_constant, 1)(5, 0.95), 0], rtol=1e-10
+    )
+
+
+def test_scan_and_nested_vmap(x64):
+    k, p = jnp.arange(2, 9), jnp.linspace(0.6, 0.99, 31)
+    expected = means.subset_constant(np.asarray(k)[:, None], np.asarray(p))
+    nested = jax.vmap(jax.vmap(means.subset_constant, (None, 0)), (0, None))
+    assert_allclose(nested(k, p), expected, rtol=1e-12)
+
+    def scanned(p):
+        return jax.lax.scan(
+            lambda total, k: (total + means.subset_constant(k, p).sum(), None), 0.0, k
+        )[0]
+
+    value, slope = jax.value_and_grad(scanned)(p)
+    assert_allclose(value, expected.sum(), rtol=1e-12)
+    assert_allclose(slope, jax.grad(lambda p: nested(k, p).sum())(p), rtol=1e-12)
+
+
+def test_the_callers_precision_is_kept(x64):
+    for dtype in (jnp.float16, jnp.float32, jnp.float64):
+        assert means.subset_pcs(np.array([3.0]), jnp.array(1, dtype)).dtype == dtype
+    assert means.subset_pcs(jnp.array(3), 1).dtype == jnp.float64
+    assert means.subset_pcs([jnp.array(3), 4], 1).shape == (2,)
+    assert means.subset_pcs(3, jnp.zeros((0, 2))).shape == (0, 2)
+
+
+def test_memory_stays_bounded_under_vmap_and_grad():
+    cells = jax.ShapeDtypeStruct((10**6,), jnp.float32)
+    program = jax.jit(jax.vmap(jax.grad(means.subset_constant, 1))).lower(cells, cells).compile()
+    assert program.memory_analysis().temp_size_in_bytes < 64 * 10**6
+
+
+def test_shard_map_and_sharded_arrays():
+    script = """
+import jax, jax.numpy as jnp, numpy as np
+from ranksel import control, means
+jax.config.update("jax_num_cpu_devices", 2)
+jax.config.update("jax_enable_x64", True)
+mesh, split = jax.make_mesh((2,), ("cells",)), jax.P("cells")
+
+def body(p):
+    slope = jax.grad(lambda p: means.subset_constant(5, p).sum())(p)
+    return slope * means.subset_constant(5, 0.95), control.constant(3, 25, p)
+
+p = jnp.linspace(0.6, 0.99, 200)
+placed = jax.device_put(p, jax.NamedSharding(mesh, split))
+found = jax.jit(jax.shard_map(body, mesh=mesh, in_specs=split, out_specs=split))(placed)
+np.testing.assert_allclose(found, body(p), rtol=1e-10)
+
+def pcs(d):
+    return means.subset_pcs(3, d)
+
+for transformed in (pcs, jax.vmap(pcs), jax.grad(lambda d: pcs(d).sum())):
+    with jax.set_mesh(mesh):
+        found = transformed(placed)
+    assert found.sharding == placed.sharding
+    np.testing.assert_allclose(found, transformed(p), rtol=1e-12)
+np.testing.assert_allclose(pcs(placed), pcs(p), rtol=1e-12)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
