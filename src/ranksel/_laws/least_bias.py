@@ -36,11 +36,10 @@ def _rule(rivals: Array, delta: Array) -> tuple[Rule, Array]:
     ), last
 
 
-def _known_tail(k: Array, d: Array, gap: Array, lower: Array) -> Array:
+def _known_tail(k: Array, delta: Array, gap: Array, lower: Array) -> Array:
     """p1 if ``lower`` and otherwise 1 - p1, for U = 1."""
-    delta = d + gap
     (w, weights), last = _rule(k - 1, delta)
-    control_smaller = normal.cdf(w - gap) - normal.cdf(-w - d - delta)
+    control_smaller = normal.cdf(w - gap) - normal.cdf(gap - w - 2 * delta)
     rival_smaller = smaller(folded_normal.cdf(w, delta), 1 - jnp.finfo(k.dtype).epsneg)
     log_no_rival = (k - 1) * log1p(-rival_smaller)
     wins = (1 - control_smaller) * jnp.exp(log_no_rival)
@@ -50,14 +49,13 @@ def _known_tail(k: Array, d: Array, gap: Array, lower: Array) -> Array:
 
 
 def _tail(
-    k: Array, d: Array, gap: Array, df: Array | None, lower: Array, smallest: Scalar = 1.0
+    k: Array, delta: Array, gap: Array, df: Array | None, lower: Array, smallest: Scalar = 1.0
 ) -> Array:
-    delta = d + gap
     sure = larger(15 / delta, 13.5 / gap)
     return chi.average(
-        lambda u: _known_tail(k, d * u, gap * u, lower),
+        lambda u: _known_tail(k, delta * u, gap * u, lower),
         df,
-        flat_below=0.15 / larger(delta, d),
+        flat_below=0.15 / larger(delta, delta - gap),
         zero_above=jnp.where(lower | (gap <= 0), jnp.inf, sure),
         sharpness=6 + 4 * jnp.log(k),
         smallest=smallest,
@@ -66,8 +64,8 @@ def _tail(
 
 def probability(k: Array, delta: Array, d: Array, df: Scalar) -> Array:
     """p1."""
-    lower = delta < d
-    tail = _tail(k, d, delta - d, chi.degrees(df), lower)
+    lower = delta - d < jnp.sqrt(2 * jnp.log(k))  # where p1 may be small
+    tail = _tail(k, delta, delta - d, chi.degrees(df), lower)
     return snap(jnp.where(lower, tail, 1 - tail), 0, 1)
 
 
@@ -86,5 +84,6 @@ def separation(k: Array, p1: Array, d: Array, df: Scalar) -> Array:
 
 def _residual(k: Array, p1: Array, d: Array, df: Array | None, x: Array) -> Array:
     lower = p1 < 0.5
-    tail = _tail(k, d, jnp.sinh(x), df, lower, 1 - p1)
+    gap = jnp.sinh(x)
+    tail = _tail(k, larger(d + gap, 0), gap, df, lower, 1 - p1)
     return normal.tail_margin(tail, jnp.where(lower, p1, 1 - p1), lower)
