@@ -1,3 +1,6 @@
+import os
+import tempfile
+
 import jax
 import numpy as np
 import pytest
@@ -5,6 +8,15 @@ import pytest
 # The library must work for users who make JAX strict.
 jax.config.update("jax_numpy_dtype_promotion", "strict")
 jax.config.update("jax_numpy_rank_promotion", "raise")
+
+
+def pytest_configure(config):
+    """Workers share what they compile, for this run only."""
+    if not hasattr(config, "workerinput"):
+        folder = tempfile.TemporaryDirectory()
+        config.add_cleanup(folder.cleanup)
+        os.environ["RANKSEL_TEST_CACHE"] = folder.name
+    jax.config.update("jax_compilation_cache_dir", os.environ["RANKSEL_TEST_CACHE"])
 
 
 @pytest.fixture

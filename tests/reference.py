@@ -3,9 +3,11 @@
 Nothing here comes from ranksel. Functions named ``*_miss`` return 1 - P with relative accuracy.
 """
 
+import itertools
 import math
 from fractions import Fraction
 
+import mpmath
 import numpy as np
 from scipy import special, stats
 
@@ -183,3 +185,45 @@ def control_pcs_by_counting(k, n, r, c):
         Fraction(int(count) * s * math.comb(n, s), (s + j) * math.comb(total, s + j))
         for j, count in enumerate(ways)
     )
+
+
+def subset_miss(k, n, c, quantile=0.5):
+    """1 - P for the subset that holds the largest quantile."""
+    r = rank(n, quantile)
+    if c >= r:
+        return 0.0
+    best, rival = OrderStatistic(n, r), OrderStatistic(n, r - c)
+    u, weights = between(0, 1, best.breaks(), rival.breaks())
+    return weights @ (best.pdf(u) * -np.expm1((k - 1) * rival.log_cdf(u)))
+
+
+def inferior_rate(n, c, delta, quantile=0.5):
+    r = rank(n, quantile)
+    if c >= r:
+        return 1.0
+    treatment, control = OrderStatistic(n, r), OrderStatistic(n, r - c)
+    a, b = max(quantile - delta, 0), min(quantile + delta, 1)
+    rate = control.cdf(a) * (treatment.sf(a) - treatment.sf(b))
+    for low, high in ((0, a), (b, 1)):
+        u, weights = between(low, high, treatment.breaks(), control.breaks())
+        rate += weights @ (treatment.pdf(u) * control.cdf(u))
+    return rate
+
+
+def beta_tails(a, b, x):
+    """I_x(a, b) and its complement as mpmath numbers, by the continued fraction."""
+    a, b, x = map(mpmath.mpf, (a, b, x))
+    if x > (a + 1) / (a + b + 2):
+        return beta_tails(b, a, 1 - x)[::-1]
+    log_beta = mpmath.loggamma(a) + mpmath.loggamma(b) - mpmath.loggamma(a + b)
+    value = mpmath.exp(a * mpmath.log(x) + b * mpmath.log1p(-x) - log_beta) / a
+    ahead, behind = 1, 1 / (1 - (a + b) * x / (a + 1))
+    value *= behind
+    for m in itertools.count(1):
+        even = m * (b - m) * x / ((a + 2 * m - 1) * (a + 2 * m))
+        odd = -(a + m) * (a + b + m) * x / ((a + 2 * m) * (a + 2 * m + 1))
+        for term in (even, odd):
+            ahead, behind = 1 + term / ahead, 1 / (1 + term * behind)
+            value *= ahead * behind
+        if abs(ahead * behind - 1) < 100 * mpmath.eps:
+            return value, 1 - value

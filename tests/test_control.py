@@ -1,10 +1,12 @@
 from fractions import Fraction
 
 import numpy as np
+import pytest
 import reference
 import sampling
 from numpy.testing import assert_allclose, assert_array_equal
 from sampling import SURE
+from scipy import special
 
 from ranksel import control
 
@@ -81,3 +83,79 @@ def test_rule_keeps_its_guarantee(rng):
     kept = data[:, 1:, r - 1].min(1) >= data[:, 0, r - c - 1]
     sampling.assert_frequency(kept, control.pcs(k, n, c, quantile=0.3))
     assert kept.mean() > 0.8
+
+
+def order_statistics(rng, populations, n, runs=100_000):
+    return np.sort(rng.random((runs, populations, n)), axis=2)
+
+
+def test_randomised_rule_meets_p_star_exactly(rng):
+    k, n, r = 2, 7, 4
+    p = np.array([0.2, 0.5, 0.8, 0.99])
+    c, chance = control.randomised_constant(k, n, p)
+    assert (c[0], chance[0], c[-1]) == (0, 0, r)
+    mixed = chance * control.pcs(k, n, np.maximum(c - 1, 0)) + (1 - chance) * control.pcs(k, n, c)
+    assert_allclose(mixed[1:], p[1:], rtol=1e-12)
+    data = order_statistics(rng, k + 1, n)
+    used = c[2] - (rng.random(len(data)) < chance[2])
+    sampling.assert_frequency(
+        data[:, 1:, r - 1].min(1) >= data[np.arange(len(data)), 0, r - used - 1], 0.8
+    )
+
+
+def test_largest_p_star():
+    n = np.arange(1, 40)
+    r = (n + 1) // 2
+    assert_allclose(
+        control.largest_p_star(1, n),
+        1 - special.comb(2 * n - r, n) / special.comb(2 * n, n),
+        atol=1e-13,
+    )
+    best = control.largest_p_star(4, n[:15])
+    assert_array_equal(
+        [control.constant(4, n[:15], best + step) for step in (0, 1e-9)], [r[:15] - 1, r[:15]]
+    )
+
+
+def test_crossing_pcs_is_attained(rng):
+    k, n, r, c, quantile = 2, 9, 3, 1, 0.3
+    data = order_statistics(rng, k + 1, n)
+    # Good populations have the control's quantile, with all the mass below it very far below.
+    good = np.where(data[:, 1:, r - 1] < quantile, -1, quantile)
+    sampling.assert_frequency(
+        good.min(1) >= data[:, 0, r - c - 1], control.crossing_pcs(k, n, c, quantile=quantile)
+    )
+    assert control.crossing_pcs(k, n, r, quantile=quantile) == 1
+
+
+def test_standard_over_the_domain(rng):
+    quantile = sampling.levels(rng, 3000)
+    k, n = sampling.populations(rng, 3000, 1), sampling.sample_sizes(rng, quantile)
+    r = np.array(
+        [reference.rank(int(size), level) for size, level in zip(n, quantile, strict=True)]
+    )
+    p = sampling.guarantees(rng, 0.5 / (k + 1))
+    level = special.betaincinv(r, n - r + 1, -np.expm1(np.log(p) / k))
+    beta = control.standard_constant(k, n, p, quantile=quantile)
+    assert_allclose(beta, np.maximum(quantile - level, 0), rtol=0, atol=1e-9)
+    assert 0 < np.mean(beta == 0) < 0.5
+    expected = np.exp(k * special.log1p(-(1 - special.betaincc(r, n - r + 1, quantile - beta))))
+    rows = k < 1000
+    assert_allclose(
+        control.standard_pcs(k, n, beta, quantile=quantile)[rows],
+        expected[rows],
+        rtol=0,
+        atol=1e-10,
+    )
+
+
+def test_standard_rule_keeps_its_guarantee(rng):
+    k, n, r = 3, 14, 6
+    beta = control.standard_constant(k, n, 0.85, quantile=0.4)
+    kept = order_statistics(rng, k, n)[..., r - 1] >= 0.4 - beta
+    sampling.assert_frequency(kept.all(1), 0.85)
+    rates = control.standard_rates(k, n, beta, quantile=0.4)
+    sampling.assert_frequency(kept.ravel(), rates.good_kept)
+    assert rates.misclassified == pytest.approx(k * rates.bad_kept)
+    # With no slack and an even n, more good populations are dropped than kept.
+    assert control.standard_rates(4, 2, 0) == pytest.approx((0.25, 0.25, 3))

@@ -7,6 +7,7 @@ import reference
 import sampling
 from numpy.testing import assert_allclose, assert_array_equal
 from sampling import SURE
+from scipy import stats
 
 from ranksel import folded
 
@@ -75,3 +76,54 @@ def test_rule_keeps_both_guarantees(rng, two_stage):
 
     sampling.assert_frequency(choice(np.full(k + 1, 1000.0)) == 0, 0.9)
     sampling.assert_frequency(choice(delta_star * np.array([1, 0, 1, -1])) == 1, 0.8)
+
+
+def pcs_by_quadrature(means, control, d):
+    """Equations 2.6a and 2.6b."""
+    means, control = np.sort(np.abs(means)), abs(control)
+    start = max(0, min(means[0], control - d) - 12)
+    w, weights = reference.panels(
+        start + np.r_[0, np.geomspace(1e-6, 0.1, 15), np.arange(0.2, 26, 0.1)]
+    )
+    values, counts = np.unique(means, return_counts=True)
+    survive = stats.foldnorm.sf(w, values[:, None])
+    if control <= means[0]:
+        rest = np.prod(survive ** counts[:, None], axis=0) * stats.foldnorm.pdf(w + d, control)
+        return stats.foldnorm.cdf(start + d, control) + weights @ rest
+    counts[0] -= 1
+    rest = np.prod(survive ** counts[:, None], axis=0) * stats.foldnorm.sf(w + d, control)
+    return weights @ (rest * stats.foldnorm.pdf(w, means[0]))
+
+
+@pytest.mark.parametrize("k", [1, 4, 3000])
+def test_pcs_at_any_means(rng, k):
+    size = 12 if k > 100 else 100
+    centre, spread = (
+        rng.choice([0, 0, 2, 5, 9, 1000], (size, 1)),
+        sampling.log_uniform(rng, 0.01, 10, size),
+    )
+    means = centre + spread[:, None] * rng.normal(size=(size, k + 1))
+    means[::3, rng.integers(2)] *= 0.3
+    d = rng.uniform(0, 2.5, size) ** 2
+    expected = [
+        pcs_by_quadrature(row[1:], row[0], margin) for row, margin in zip(means, d, strict=True)
+    ]
+    assert_allclose(folded.pcs_at(means[:, 1:], means[:, 0], d), expected, rtol=0, atol=1e-10)
+
+
+def test_least_favourable_means_give_p0_and_p1(rng):
+    for df in (math.inf, [1, 2.5, 30]):
+        p0, p1 = folded.pcs(4, 3.5, 2, df=df)
+        assert_allclose(folded.pcs_at([3.5, 0, -3.5, 3.5], 3.5, 2, df=df), p1, rtol=0, atol=1e-10)
+        assert_allclose(folded.pcs_at([1e13] * 4, -1e13, 2, df=df), p0, rtol=0, atol=1e-10)
+    best = rng.uniform(0, 3, (500, 1))
+    others = best + 3.5 + rng.exponential(0.3, (500, 4))
+    assert np.all(
+        folded.pcs_at(np.c_[best, others[:, 1:]], others[:, 0], 2) >= folded.pcs(4, 3.5, 2).p1
+    )
+
+
+def test_pcs_at_matches_the_rule(rng):
+    bias = np.abs(np.array([1.5, -0.4, 2, 1, -3]) + rng.normal(size=(200_000, 5)))
+    chosen = (bias[:, 1:].argmin(1) == 0) & (bias[:, 1] < bias[:, 0] - 0.3)
+    sampling.assert_frequency(chosen, folded.pcs_at([-0.4, 2, 1, -3], 1.5, 0.3))

@@ -70,3 +70,38 @@ def test_lee_table_c():
     # Every printed c fails its own equation: it delivers a larger p1 than its heading says.
     delivered = folded.pcs(rows["k"], rows["c_printed"], rows["d_printed"], df=rows["df"]).p1
     assert_allclose(delivered, np.where(rows["p1"] == 0.75, 0.834, 0.986), atol=2e-3)
+
+
+def test_minimax_table():
+    rows = table("rsw1968_minimax")
+    cells = rows["k"], rows["n"]
+    c, risk = control.minimax(*cells, rows["b"])
+    assert_array_equal(c, rows["c_with_c_equal_r_allowed"])
+    assert_allclose(risk, rows["risk_with_c_equal_r_allowed"], rtol=0, atol=1e-9)
+    assert_allclose(
+        control.risk(*cells, rows["c_printed"], rows["b"]), rows["risk_printed"], rtol=0, atol=2e-4
+    )
+    # The table stops at c = r - 1, though the text allows c = r.
+    differs = c != rows["c_printed"]
+    assert differs.sum() == 11
+    assert set(zip(rows["n"][differs], c[differs], strict=True)) == {(5, 3)}
+
+
+def test_bahadur_table():
+    rows = table("rsw1968_bahadur")
+    delta = rows["delta"]
+    rate, ranks, means = (
+        f(delta) for f in (control.bahadur_rate, control.ranks_efficiency, control.means_efficiency)
+    )
+    assert_allclose(rate, rows["rate_r"], rtol=0, atol=1e-10)
+    assert_allclose(
+        [ranks, means], [rows["eff_s_recomputed"], rows["eff_m_recomputed"]], rtol=0, atol=1e-7
+    )
+    assert departures(rows, "delta", "eff_s_printed", ranks, 5e-4 * np.maximum(ranks, 0.2)) == {
+        0.05
+    }
+    # The paper's column for means has four times the right quantity inside its logarithm.
+    as_printed = np.log1p(4 * np.expm1(2 * means * rate)) / 2 / rate
+    assert departures(rows, "delta", "eff_m_printed", as_printed, 1e-3 * as_printed) == {0.05}
+    assert_allclose(control.ranks_efficiency(0.5), 3.213, atol=5e-4)
+    assert control.means_efficiency(0.5) == np.inf

@@ -141,3 +141,69 @@ def test_rule_attains_the_pcs_in_its_worst_case(rng, formulation):
         k, n, 0.1, epsilon_above=0.15, d=d, t=t, quantile=0.4, formulation=formulation
     )
     sampling.assert_frequency(better.min(1) > worse.max(1), found)
+
+
+@pytest.mark.parametrize("formulation", ["1A", "2B"])
+def test_any_n_is_the_first_of_all(rng, formulation):
+    size = 150
+    quantile = np.where(
+        rng.random(size) < 0.3, rng.uniform(0.05, 0.95, size), sampling.levels(rng, size)
+    )
+    problem = problems(
+        rng, quantile, rng.uniform(3, 20, size) / np.minimum(quantile, 1 - quantile), 0.5
+    )
+    problem["k"] = np.where(rng.random(size) < 0.7, rng.integers(2, 6, size), problem["k"])
+    problem["t"] = sampling.selected(rng, problem["k"])
+    least = np.ceil(1 / np.minimum(quantile, 1 - quantile) - 1e-9) - 1
+    sizes = least + np.arange(700)[:, None]
+    pcs = quantiles.pcs(n=sizes, formulation=formulation, **problem)
+    p = pcs[(700 * rng.random(size) ** 2).astype(int), np.arange(size)]
+    keep = (p > np.maximum(1.001 / special.comb(problem["k"], problem["t"]), 1e-6)) & (p < SURE)
+    meets = pcs[:, keep] >= p[keep] - 1e-12
+    assert (meets[:-1] & ~meets[1:]).any(0).sum() >= 10
+    found = quantiles.sample_size(
+        p_star=p[keep], formulation=formulation, any_n=True, **cell(problem, keep)
+    )
+    assert_array_equal(found, sizes[meets.argmax(0), keep.nonzero()[0]])
+
+
+def test_any_n_in_the_millions():
+    problem = {"k": 10**6, "epsilon": 4e-4, "quantile": 0.01}
+    n = quantiles.sample_size(p_star=SURE, any_n=True, **problem)
+    assert 10**6 < n <= quantiles.sample_size(p_star=SURE, **problem)
+    sampling.assert_least(lambda n: reference.sobel_miss(n=int(n), **problem), n, 1, SURE, 1)
+    assert np.all(quantiles.pcs(n=np.arange(n - 10_000, n), **problem) < SURE - 1e-12 + 2e-16)
+
+
+def test_subset_over_the_domain(rng):
+    quantile = sampling.levels(rng, 100)
+    k, n = sampling.populations(rng, 100), sampling.sample_sizes(rng, quantile)
+    p = sampling.guarantees(rng, 0.5 / k)
+    c = quantiles.subset_constant(k, n, p, quantile=quantile)
+    pcs = quantiles.subset_pcs(k, n, c, quantile=quantile)
+    for i in range(100):
+
+        def miss(c, i=i):
+            return reference.subset_miss(k[i], int(n[i]), c, quantile[i])
+
+        sampling.assert_least(miss, c[i], 1, p[i], 0)
+        assert abs(1 - pcs[i] - miss(c[i])) < 1e-10
+
+
+def test_subset_rule_keeps_its_guarantee(rng):
+    k, n, r = 4, 19, 6
+    c = quantiles.subset_constant(k, n, 0.8, quantile=0.3)
+    data = np.sort(rng.normal(size=(100_000, k, n)), axis=2)
+    kept = data[:, 0, r - 1] >= data[:, :, r - c - 1].max(1)
+    sampling.assert_frequency(kept, quantiles.subset_pcs(k, n, c, quantile=0.3))
+    assert kept.mean() > 0.8
+
+
+def test_rule_keeps_its_guarantee_at_any_n(rng):
+    n = quantiles.sample_size(3, 0.8, 0.1, quantile=0.29, any_n=True)
+    assert n < quantiles.sample_size(3, 0.8, 0.1, quantile=0.29)
+    u = np.sort(rng.random((30_000, 3, n)), axis=2)[..., reference.rank(int(n), 0.29) - 1]
+    worse = np.where(u[:, 1:] > 0.49, 2, np.clip(u[:, 1:] - 0.1, 0.19, 0.39))
+    pcs = quantiles.pcs(3, n, 0.1, quantile=0.29)
+    assert pcs >= 0.8
+    sampling.assert_frequency(u[:, 0] > worse.max(1), pcs)

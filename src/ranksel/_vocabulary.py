@@ -3,6 +3,9 @@
 import math
 from typing import Annotated, Any, TypeAlias
 
+import jax.numpy as jnp
+from jax import Array
+
 from ranksel._contract.domain import Number, Requires
 from ranksel._laws.ranking import rank
 from ranksel._numerics.elementary import log_choose, namespace
@@ -43,6 +46,11 @@ Level: TypeAlias = Annotated[
 ]
 
 
+Lowering: TypeAlias = Annotated[
+    Any, Number("how many order statistics below the r-th the bar is set", 0, MAX_N, whole="always")
+]
+
+
 def _beats_chance(p_star: Any, k: Any, t: Any) -> Any:
     xp = namespace(p_star, k, t)
     slack = 64 * xp.finfo(p_star.dtype).eps
@@ -63,5 +71,21 @@ HAS_RANK = Requires(
 )
 
 
+WITHIN_RANK = Requires(
+    "c must be at most r = floor((n + 1) * quantile)", lambda c, n, quantile: c <= rank(n, quantile)
+)
+
+
+def above_chance(name: str) -> Requires:
+    """A guarantee against a control must exceed 1 / (k + 1)."""
+    message = f"{name} must be above 1 / (k + 1), which a random choice attains"
+    return Requires(message, lambda p, k: p > 1 / (k + 1), (name, "k"))
+
+
 def sample_too_large(remedy: str) -> str:
     return f"the sample size would be past the limit n = {MAX_N:,}: {remedy}"
+
+
+def within_limit(n: Array) -> Array:
+    """A sample size as the contract takes it: infinite if it is past the limit."""
+    return jnp.where(n > MAX_N, jnp.inf, n)

@@ -13,7 +13,6 @@ from ranksel._laws import guarantee, lead, separation
 from ranksel._numerics.elementary import namespace
 from ranksel._vocabulary import (
     BEATS_CHANCE,
-    MAX_N,
     SOME_LEFT_OUT,
     Df,
     Populations,
@@ -21,6 +20,7 @@ from ranksel._vocabulary import (
     Selected,
     positive,
     sample_too_large,
+    within_limit,
 )
 
 __all__ = ["best_constant", "sample_size", "subset_constant", "subset_pcs"]
@@ -110,5 +110,6 @@ def sample_size(
     needed = p_star - guarantee.tie(p_star)
     by_chance = ~BEATS_CHANCE.test(needed, k, t + 0 * k)
     d = separation.quantile(k - t, t, jnp.where(by_chance, p_star, needed))
-    n = jnp.where(by_chance, 1, jnp.maximum(jnp.ceil((d * (sigma / delta)) ** 2), 1))
-    return jnp.where(n > MAX_N, jnp.inf, n)
+    return within_limit(
+        jnp.where(by_chance, 1, jnp.maximum(jnp.ceil((d * (sigma / delta)) ** 2), 1))
+    )

@@ -15,7 +15,7 @@ from typing import Annotated, Any
 
 from ranksel._contract.domain import Choice, Number, Requires
 from ranksel._contract.procedure import Count, Real, procedure
-from ranksel._laws import best_quantiles
+from ranksel._laws import best_quantiles, lowered
 from ranksel._laws.order_statistics import order_statistic
 from ranksel._laws.ranking import level_tolerance, rank
 from ranksel._vocabulary import (
@@ -23,7 +23,9 @@ from ranksel._vocabulary import (
     HAS_RANK,
     MAX_N,
     SOME_LEFT_OUT,
+    WITHIN_RANK,
     Level,
+    Lowering,
     Observations,
     Populations,
     PStar,
@@ -31,7 +33,7 @@ from ranksel._vocabulary import (
     sample_too_large,
 )
 
-__all__ = ["pcs", "sample_size"]
+__all__ = ["pcs", "sample_size", "subset_constant", "subset_pcs"]
 
 _Epsilon = Annotated[Any, Number("width of the band of levels below the quantile", 0, 1, "()")]
 _EpsilonAbove = Annotated[
@@ -50,6 +52,10 @@ _Formulation = Annotated[
         "B: they also never cross",
         ("1A", "1B", "2A", "2B"),
     ),
+]
+
+_AnyN = Annotated[
+    bool, Choice("allow every n, not only those with (n + 1) * quantile whole", (False, True))
 ]
 
 _BAND_FITS = (
@@ -101,7 +107,8 @@ def pcs(
     *_BAND_FITS,
     result="n",
     past_limit=sample_too_large(
-        "widen epsilon or d, lower p_star, or give quantile as a fraction with a small denominator"
+        "widen epsilon or d, lower p_star, or, without any_n, "
+        "give quantile as a fraction with a small denominator"
     ),
 )
 def sample_size(
@@ -114,11 +121,13 @@ def sample_size(
     t: Selected = 1,
     quantile: Level = 0.5,
     formulation: _Formulation = "1A",
+    any_n: _AnyN = False,
 ) -> Count:
     """Observations per population to pick the t largest quantiles with probability p_star.
 
     The result is the least n with ``(n + 1) * quantile`` whole, so an odd n for medians, whose
-    `pcs` reaches ``p_star``. No form is assumed for the populations' laws.
+    `pcs` reaches ``p_star``. No form is assumed for the populations' laws. With ``any_n`` it is the
+    first n of all. The PCS saw-tooths between those sizes, so a larger n may fail again.
 
     Source: Sobel (1967), Tables 1 to 4.
 
@@ -126,4 +135,39 @@ def sample_size(
     array([35, 57, 71])
     """
     problem = best_quantiles.Problem(k, t, quantile, epsilon, epsilon_above, d, formulation)
-    return best_quantiles.sample_size(problem, p_star, MAX_N)
+    search = best_quantiles.any_sample_size if any_n else best_quantiles.sample_size
+    return search(problem, p_star, MAX_N)
+
+
+@procedure(HAS_RANK, WITHIN_RANK, result="pcs")
+def subset_pcs(k: Populations, n: Observations, c: Lowering, *, quantile: Level = 0.5) -> Real:
+    """Least probability that a subset chosen by order statistics holds the largest quantile.
+
+    The rule keeps a population if its r-th order statistic is at least the largest (r - c)-th.
+    If no cdf crosses the best one's, the best is kept with probability at least
+
+        integral of G_(r - c)^(k - 1) dG_r.
+
+    Source: Rizvi and Sobel (1967).
+
+    >>> print(f"{subset_pcs(2, 3, 1):.6f}")
+    0.800000
+    """
+    return 1 - lowered.subset_miss(k - 1, n, rank(n, quantile), c)
+
+
+@procedure(HAS_RANK, result="c")
+def subset_constant(
+    k: Populations, n: Observations, p_star: PStar, *, quantile: Level = 0.5
+) -> Count:
+    """The least c with which the subset holds the largest quantile with probability p_star.
+
+    Keep a population if its r-th order statistic is at least the largest (r - c)-th. A result
+    equal to r means that n is too small for this ``p_star``: the rule then keeps everything.
+
+    Source: Rizvi and Sobel (1967).
+
+    >>> subset_constant([2, 4, 10], 25, 0.9)
+    array([5, 6, 8])
+    """
+    return lowered.least_lowering(lowered.subset_miss, k - 1, n, rank(n, quantile), p_star)

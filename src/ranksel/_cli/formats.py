@@ -6,6 +6,8 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from ranksel._grid.pivot import label
 
 _BATCH = 4096
@@ -33,6 +35,8 @@ def csv_lines(arguments: Mapping[str, Sequence[Any]], results: Mapping[str, Any]
 
 
 def _json_member(name: str, value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
     if not isinstance(value, float):
         return f'"{name}": {json.dumps(value)}'
     # JSON has no infinity.

@@ -86,7 +86,7 @@ def _flag(name: str) -> str:
 
 def _parser(name: str, described: Procedure) -> Parser:
     about = (inspect.getdoc(described.formula) or "").partition(">>>")[0]
-    family = inspect.getdoc(inspect.getmodule(described.formula)) or ""
+    family = inspect.getdoc(import_module(f"ranksel.{name.partition('.')[0]}")) or ""
     parser = Parser(
         prog=f"ranksel table {name}",
         description=re.sub("`+", "", f"{about.strip()}\n\n{family}"),
@@ -96,15 +96,15 @@ def _parser(name: str, described: Procedure) -> Parser:
     for argument, parameter in inspect.signature(described.formula).parameters.items():
         kind = described.numbers.get(argument) or described.choices[argument]
         required = parameter.default is parameter.empty
-        default = (
-            "" if required else f" (default: {getattr(kind, 'same_as', None) or parameter.default})"
-        )
+        usual = getattr(kind, "same_as", None) or parameter.default
+        default = "" if required or usual is None else f" (default: {usual})"
+        listed = "a list, each " if getattr(kind, "vector", False) else ""
         group.add_argument(
             _flag(argument),
             required=required,
             action="append",
             metavar="VALUES",
-            help=f"{kind.meaning}; {kind.allowed}{default}".replace("%", "%%"),
+            help=f"{kind.meaning}; {listed}{kind.allowed}{default}".replace("%", "%%"),
             **({"nargs": "?", "const": "true"} if parameter.default is False else {}),
         )
     group = parser.add_argument_group("output")
@@ -163,13 +163,18 @@ def _read_arguments(described: Procedure, options: argparse.Namespace) -> dict[s
         name: values.parse(_flag(name), texts[name]) for name in texts if name in described.numbers
     }
     sizes = {name: sum(run.length for run in items) for name, items in runs.items()}
-    host.check_size(list(sizes.values()), [_flag(name) for name, size in sizes.items() if size > 1])
-    return {
+    vectors = [name for name in runs if described.numbers[name].vector]
+    for group in ([name for name in runs if name not in vectors], *([name] for name in vectors)):
+        host.check_size(
+            [sizes[name] for name in group], [_flag(name) for name in group if sizes[name] > 1]
+        )
+    given = {
         name: values.expand(runs[name])
         if name in runs
         else _choices(name, described.choices[name], text)
         for name, text in texts.items()
     }
+    return given | {name: [given[name]] for name in vectors}  # a vector is one value
 
 
 def _solve(function: Callable[..., Any], given: dict[str, Any]) -> Grid:

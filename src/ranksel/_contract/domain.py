@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -12,6 +12,8 @@ from ranksel._numerics.elementary import namespace
 def show(value: float) -> str:
     """A number as a message should give it."""
     value = float(value)
+    if value == 1 - 1e-9:
+        return f"{value!r} (1 - 1e-9)"
     return f"{value:,.0f}" if value.is_integer() and abs(value) < 1e15 else repr(value)
 
 
@@ -29,6 +31,11 @@ class Number:
     """The argument whose value stands in for ``None``."""
     shortcut: float | None = None
     """A value with a faster formula. If every cell has it, the formula gets a Python float."""
+
+    optional: bool = False
+    """Whether it may be left out. The formula then gets None."""
+    vector: bool = False
+    """Whether a cell takes a whole last axis of it."""
 
     def holds(self, x: Any) -> Any:
         above = x >= self.low if self.brackets[0] == "[" else x > self.low
@@ -57,6 +64,8 @@ class Choice:
 
     meaning: str
     options: tuple[Any, ...]
+    convert: Callable[[str, Any], Hashable] | None = None
+    """Given the argument's name and an option or a user's own object, what the formula gets."""
 
     @property
     def allowed(self) -> str:
@@ -69,10 +78,15 @@ class Requires:
 
     message: str
     test: Callable[..., Any]
+    of: tuple[str, ...] = ()
+    """The arguments to pass, if not those that ``test`` names."""
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple(inspect.signature(self.test).parameters)
+        return self.of or tuple(inspect.signature(self.test).parameters)
+
+    def applies(self, values: Mapping[str, Any]) -> bool:
+        return all(name in values for name in self.names)
 
     def holds(self, values: Mapping[str, Any]) -> Any:
         return self.test(*(values[name] for name in self.names))

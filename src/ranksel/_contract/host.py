@@ -9,21 +9,22 @@ import contextvars
 import functools
 import math
 import os
+import reprlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import numpy as np
 from numpy.typing import NDArray
 
 from ranksel._contract.domain import show
-from ranksel._contract.kernel import Kernel, Procedure, block_size, blocks_needed, map_blocks
+from ranksel._contract.kernel import Kernel, blocks_needed, map_blocks
 
 Floats: TypeAlias = NDArray[np.float64]
 
 MAX_CELLS = 10**8
-_SLAB_CELLS = 4096
+_SLAB_BLOCKS = 64
 _CHECK_CELLS = 2**16
 _CPU_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
 
@@ -51,51 +52,65 @@ def check_size(shape: Sequence[int], names: Sequence[str]) -> None:
         )
 
 
-def solve(kernel: Kernel, values: Mapping[str, Floats]) -> list[Any]:
+def solve(kernel: Kernel, values: Mapping[str, Floats], shape: tuple[int, ...]) -> list[Any]:
     """Each result of the kernel, over the broadcast arguments."""
-    procedure = kernel.procedure
-    shape = np.broadcast_shapes(*(value.shape for value in values.values()))
     check_size(shape, [name for name, value in values.items() if value.size > 1])
-    _check_domain(procedure, values)
+    _check_domain(kernel, values)
     cells = math.prod(shape)
-    results = [np.empty(cells, np.int64 if count else np.float64) for count in procedure.counts]
+    results = [
+        np.empty(cells, np.int64 if count else np.float64) for count in kernel.procedure.counts
+    ]
     if cells:
-        _fill(results, kernel, values, shape)
+        _fill(results, kernel, _Cells(kernel, values, shape))
     return [result.reshape(shape)[()] for result in results]
 
 
-def _flat(value: Floats, shape: tuple[int, ...], start: int, stop: int) -> Floats:
-    """A stretch of a broadcast argument, without materialising the rest."""
-    if value.size == 1:
-        return value.reshape(1)
-    if value.shape == shape and value.flags.c_contiguous:
-        return value.reshape(-1)[start:stop]
-    return np.broadcast_to(value, shape).flat[start:stop]
+class _Cells(NamedTuple):
+    """Broadcast arguments, read a stretch of cells at a time without materialising the rest."""
+
+    kernel: Kernel
+    values: Mapping[str, Floats]
+    shape: tuple[int, ...]
+
+    def read(self, name: str, start: int, stop: int) -> Floats:
+        value = self.values[name]
+        if self.kernel.is_vector(name):
+            length = self.kernel.length
+            whole = np.broadcast_to(value, (*self.shape, length))
+            return whole.flat[start * length : stop * length].reshape(-1, length)
+        if value.size == 1:
+            return value.reshape(1)
+        if value.shape == self.shape and value.flags.c_contiguous:
+            return value.reshape(-1)[start:stop]
+        return np.broadcast_to(value, self.shape).flat[start:stop]
+
+    def describe(self, index: int) -> str:
+        cell = {name: self.read(name, index, index + 1)[0] for name in self.values}
+        return ", ".join(
+            f"{name}={reprlib.repr(x.tolist()) if x.ndim else show(x)}" for name, x in cell.items()
+        )
 
 
-def _describe(values: Mapping[str, Floats], shape: tuple[int, ...], index: int) -> str:
-    return ", ".join(
-        f"{name}={show(_flat(value, shape, index, index + 1)[0])}" for name, value in values.items()
-    )
-
-
-def _check_domain(procedure: Procedure, values: Mapping[str, Floats]) -> None:
-    for name, number in procedure.numbers.items():
-        good = number.holds(values[name])
+def _check_domain(kernel: Kernel, values: Mapping[str, Floats]) -> None:
+    for name, value in values.items():
+        number = kernel.procedure.numbers[name]
+        good = number.holds(value)
         if not good.all():
-            bad = values[name][~good][0]
-            raise ValueError(f"{name} must be {number.allowed}; got {name}={show(bad)}")
-    for requirement in procedure.requirements:
+            raise ValueError(f"{name} must be {number.allowed}; got {name}={show(value[~good][0])}")
+    for requirement in kernel.procedure.requirements:
+        if not requirement.applies(values):
+            continue
         tied = {name: values[name] for name in requirement.names}
-        shape = np.broadcast_shapes(*(value.shape for value in tied.values()))
-        for start in range(0, math.prod(shape), _CHECK_CELLS):
-            stretch = {
-                name: _flat(x, shape, start, start + _CHECK_CELLS) for name, x in tied.items()
-            }
+        cells = _Cells(
+            kernel, tied, np.broadcast_shapes(*map(kernel.cell_shape, tied, tied.values()))
+        )
+        for start in range(0, math.prod(cells.shape), _CHECK_CELLS):
             with np.errstate(all="ignore"):
-                good = requirement.holds(stretch)
+                good = requirement.holds(
+                    {name: cells.read(name, start, start + _CHECK_CELLS) for name in tied}
+                )
             if not good.all():
-                cell = _describe(tied, shape, start + int(np.argmin(good)))
+                cell = cells.describe(start + int(np.argmin(good)))
                 raise ValueError(f"{requirement.message}; got {cell}")
 
 
@@ -108,14 +123,14 @@ def _default_device() -> Any:
     )
 
 
-@functools.cache
+@functools.lru_cache(maxsize=256)
 def _compile(kernel: Kernel, device: Any) -> tuple[Any, tuple[int, int, int]]:
-    size = block_size(device.platform)
-    shape = (blocks_needed(_SLAB_CELLS, size), len(kernel.names), size)
+    size = kernel.block_size(device.platform)
+    shape = (_SLAB_BLOCKS if device.platform == "cpu" else 1, sum(kernel.widths), size)
 
     def lower_and_compile() -> Any:
         with jax.enable_x64(True), jax.default_device(device), jax.disable_jit(False):
-            program = jax.jit(functools.partial(map_blocks, kernel), keep_unused=True)
+            program = jax.jit(functools.partial(map_blocks, kernel, kernel), keep_unused=True)
             lowered = program.lower(np.empty(shape), np.int32(0))
             with contextlib.suppress(jax.errors.JaxRuntimeError):  # XLA's options come and go
                 return lowered.compile(_CPU_OPTIONS if device.platform == "cpu" else None)
@@ -130,11 +145,9 @@ def _core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _fill(
-    results: Sequence[Any], kernel: Kernel, values: Mapping[str, Floats], shape: tuple[int, ...]
-) -> None:
+def _fill(results: Sequence[Any], kernel: Kernel, arguments: _Cells) -> None:
     program, (blocks, width, size) = _compile(kernel, _default_device())
-    cells = math.prod(shape)
+    cells = math.prod(arguments.shape)
     workers = min(_core_count(), blocks_needed(cells, 4 * size))
     # Slabs of equal size, a whole number of them to each worker, so that none is left idle.
     slabs = workers * blocks_needed(cells, workers * blocks * size)
@@ -144,22 +157,24 @@ def _fill(
         length = min(stride, cells - start)
         used = blocks_needed(length, size)
         columns = np.empty((width, used * size))
-        for column, name in zip(columns, kernel.names, strict=True):
-            column[:length] = _flat(values[name], shape, start, start + length)
+        row = 0
+        for name, numbers in zip(kernel.names, kernel.widths, strict=True):
+            columns[row : row + numbers, :length] = arguments.read(name, start, start + length).T
+            row += numbers
         columns[:, length:] = columns[:, :1]
         slab = np.empty((blocks, width, size))
         slab[:used] = columns.reshape(width, used, size).swapaxes(0, 1)
         with jax.enable_x64(True), jax.disable_jit(False):
             solved = np.asarray(program(slab, np.int32(used)))
         rows = solved[:used].swapaxes(0, 1).reshape(len(results), -1)[:, :length]
-        for result, row, count in zip(results, rows, kernel.procedure.counts, strict=True):
-            failed = ~np.isfinite(row) if count else np.isnan(row)
+        for result, found, count in zip(results, rows, kernel.procedure.counts, strict=True):
+            failed = ~np.isfinite(found) if count else np.isnan(found)
             if failed.any():
                 index = int(np.argmax(failed))
-                past_limit = np.isinf(row[index])
+                past_limit = np.isinf(found[index])
                 cause = kernel.procedure.past_limit if past_limit else "the solver did not converge"
-                raise ValueError(f"{cause}; got {_describe(values, shape, start + index)}")
-            result[start : start + length] = row
+                raise ValueError(f"{cause}; got {arguments.describe(start + index)}")
+            result[start : start + length] = found
         return length
 
     report = _observer.get() or (lambda done: None)

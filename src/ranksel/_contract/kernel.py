@@ -1,6 +1,7 @@
 """A formula with its choices fixed: the unit that is compiled."""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,8 +13,8 @@ from jax import Array, lax
 
 from ranksel._contract.domain import Choice, Number, Requires
 
-CellFunction: TypeAlias = Callable[[Array], Array]
-"""Takes one cell's arguments as a vector, and returns its results as a vector."""
+CellFunction: TypeAlias = Callable[..., Array]
+"""Takes one cell's arguments, and returns its results as a vector."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,8 @@ class Procedure:
     """The NamedTuple of several results, or None for one."""
     past_limit: str
     """What an infinite count means."""
+    heavy: bool
+    """Whether a cell takes so long that a scalar call should not pay for a full block."""
 
 
 @dataclass(frozen=True)
@@ -39,29 +42,50 @@ class Kernel:
 
     procedure: Procedure
     fixed: tuple[tuple[str, Any], ...]
+    length: int
+    """The length of its vector arguments."""
 
     @functools.cached_property
     def names(self) -> tuple[str, ...]:
         return tuple(name for name in self.procedure.numbers if name not in dict(self.fixed))
 
-    def arguments(self, cell: Array) -> dict[str, Any]:
-        return {name: cell[i] for i, name in enumerate(self.names)} | dict(self.fixed)
+    @functools.cached_property
+    def widths(self) -> tuple[int, ...]:
+        """How many numbers each varying argument has in a cell."""
+        return tuple(self.length if self.is_vector(name) else 1 for name in self.names)
 
-    def __call__(self, cell: Array) -> Array:
+    def is_vector(self, name: str) -> bool:
+        return self.procedure.numbers[name].vector
+
+    def cell_shape(self, name: str, value: Any) -> tuple[int, ...]:
+        return value.shape[:-1] if self.is_vector(name) else value.shape
+
+    def block_size(self, platform: str) -> int:
+        """How many cells to vectorise at once.
+
+        On a CPU, cells times nodes should stay in cache, and a loop waits for its slowest cell.
+        """
+        size = (8 if self.procedure.heavy else 64) if platform == "cpu" else 16384
+        return max(1, min(size, 64 * size // self.length))
+
+    def arguments(self, cell: Sequence[Array]) -> dict[str, Any]:
+        return dict(zip(self.names, cell, strict=True)) | dict(self.fixed)
+
+    def unpack(self, row: Array) -> list[Array]:
+        """A cell's arguments, from all its numbers in one row."""
+        ends = itertools.pairwise(itertools.accumulate(self.widths, initial=0))
+        return [
+            row[start:stop] if self.is_vector(name) else row[start]
+            for name, (start, stop) in zip(self.names, ends, strict=True)
+        ]
+
+    def __call__(self, *cell: Array) -> Array:
         return jnp.stack(jax.tree.leaves(self.procedure.formula(**self.arguments(cell))))
 
 
-def block_size(platform: str) -> int:
-    """How many cells to vectorise at once.
-
-    On a CPU, cells times nodes should stay in cache, and a loop waits for its slowest cell.
-    """
-    return 64 if platform == "cpu" else 16384
-
-
-def map_blocks(function: CellFunction, blocks: Array, count: Array | int) -> Array:
-    """Apply a function to the first ``count`` blocks, of shape (blocks, arguments, cells)."""
-    on_block = jax.jit(jax.vmap(function, in_axes=1, out_axes=1))
+def map_blocks(kernel: Kernel, function: CellFunction, blocks: Array, count: Array | int) -> Array:
+    """Apply a function of the kernel's arguments to ``count`` blocks of shape (numbers, cells)."""
+    on_block = jax.jit(jax.vmap(lambda row: function(*kernel.unpack(row)), in_axes=1, out_axes=1))
     if len(blocks) == 1:
         return on_block(blocks[0])[None]
     shape = (len(blocks), *on_block.eval_shape(blocks[0]).shape)

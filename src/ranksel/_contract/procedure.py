@@ -21,23 +21,45 @@ Real: TypeAlias = Annotated[Any, "real"]
 Count: TypeAlias = Annotated[Any, "count"]
 """A whole result. The formula returns it as a float, infinite if it is past the limit."""
 
+_LONGEST_VECTOR = 10**6
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
 
 def procedure(
-    *requirements: Requires, result: str = "value", past_limit: str = "the result is past its limit"
+    *requirements: Requires,
+    result: str = "value",
+    past_limit: str = "the result is past its limit",
+    heavy: bool = False,
 ) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
     """Make a public function of a formula written for one cell.
 
     The formula's parameters are annotated with a `Number` or a `Choice`, and its result is a
     `Real`, a `Count` or a NamedTuple of them. It gets valid JAX scalars, or NaN, and returns NaN
-    where it did not converge. ``result`` names a single result in tables, and ``past_limit``
-    explains an infinite count.
+    where it did not converge. ``result`` names a single result in tables; `Procedure` explains
+    the other options.
     """
 
     def decorate(formula: Callable[_P, _R]) -> Callable[_P, _R]:
-        described = _read_annotations(formula, requirements, result, past_limit)
+        hints = get_type_hints(formula, include_extras=True)
+        returned = hints.pop("return")
+        several = returned not in (Real, Count)
+        fields = get_type_hints(returned, include_extras=True) if several else {result: returned}
+        counts = tuple(field == Count for field in fields.values())
+        kinds = {name: hint.__metadata__[0] for name, hint in hints.items()}
+        described = Procedure(
+            formula=formula,
+            numbers={
+                name: _for_results(x, counts) for name, x in kinds.items() if isinstance(x, Number)
+            },
+            choices={name: x for name, x in kinds.items() if isinstance(x, Choice)},
+            requirements=requirements,
+            results=tuple(fields),
+            counts=counts,
+            result_type=returned if several else None,
+            past_limit=past_limit,
+            heavy=heavy,
+        )
         signature = inspect.signature(formula)
 
         @functools.wraps(formula)
@@ -57,33 +79,9 @@ def procedure_of(function: object) -> Procedure | None:
     return getattr(function, "_procedure", None)
 
 
-def _read_annotations(
-    formula: Callable[..., Any], requirements: tuple[Requires, ...], result: str, past_limit: str
-) -> Procedure:
-    hints = get_type_hints(formula, include_extras=True)
-    returned = hints.pop("return")
-    several = returned not in (Real, Count)
-    fields = get_type_hints(returned, include_extras=True) if several else {result: returned}
-    counts = tuple(field == Count for field in fields.values())
-    kinds = {name: hint.__metadata__[0] for name, hint in hints.items()}
-    numbers = {
-        name: dataclasses.replace(kind, whole="always")
-        if isinstance(kind, Number) and kind.whole == "for counts" and any(counts)
-        else kind
-        for name, kind in kinds.items()
-        if isinstance(kind, Number)
-    }
-    choices = {name: kind for name, kind in kinds.items() if isinstance(kind, Choice)}
-    return Procedure(
-        formula,
-        numbers,
-        choices,
-        requirements,
-        tuple(fields),
-        counts,
-        returned if several else None,
-        past_limit,
-    )
+def _for_results(number: Number, counts: tuple[bool, ...]) -> Number:
+    whole = number.whole == "for counts" and any(counts)
+    return dataclasses.replace(number, whole="always") if whole else number
 
 
 def _call(described: Procedure, given: dict[str, Any]) -> Any:
@@ -94,13 +92,17 @@ def _call(described: Procedure, given: dict[str, Any]) -> Any:
     for name, number in described.numbers.items():
         if given[name] is None and number.same_as:
             values[name] = values[number.same_as]
-            continue
-        value = values[name] = _as_array(name, number, given[name])
-        if number.shortcut is not None and _is_everywhere(value, number.shortcut):
-            fixed.append((name, number.shortcut))
-    _check_shapes(values)
+        elif given[name] is None and number.optional:
+            fixed.append((name, None))
+        else:
+            value = values[name] = _as_array(name, number, given[name])
+            if number.shortcut is not None and _is_everywhere(value, number.shortcut):
+                fixed.append((name, number.shortcut))
+    vectors = {name: value for name, value in values.items() if described.numbers[name].vector}
+    kernel = Kernel(described, tuple(fixed), _common_length(vectors))
+    shape = _common_shape({name: kernel.cell_shape(name, value) for name, value in values.items()})
     half = traced if any(isinstance(value, Array) for value in values.values()) else host
-    results = half.solve(Kernel(described, tuple(fixed)), values)
+    results = half.solve(kernel, values, shape)
     return described.result_type(*results) if described.result_type else results[0]
 
 
@@ -113,9 +115,12 @@ def _is_everywhere(value: Any, number: float) -> bool:
 
 
 def _chosen(name: str, choice: Choice, value: Any) -> Any:
-    if isinstance(value, str | int | np.generic) and value in choice.options:
-        return choice.options[choice.options.index(value)]
-    raise ValueError(f"{name} must be {choice.allowed}; got {name}={reprlib.repr(value)}")
+    plain = isinstance(value, str | int | np.generic)
+    if plain and value in choice.options:
+        value = choice.options[choice.options.index(value)]
+    elif plain or not choice.convert:
+        raise ValueError(f"{name} must be {choice.allowed}; got {name}={reprlib.repr(value)}")
+    return choice.convert(name, value) if choice.convert else value
 
 
 def _holds_jax(value: Any) -> bool:
@@ -143,11 +148,22 @@ def _as_array(name: str, number: Number, value: Any) -> Any:
     )
 
 
-def _check_shapes(values: dict[str, Any]) -> None:
-    try:
-        np.broadcast_shapes(*(value.shape for value in values.values()))
-    except ValueError:
-        shapes = ", ".join(f"{name} {value.shape}" for name, value in values.items() if value.ndim)
+def _common_length(vectors: dict[str, Any]) -> int:
+    lengths = {value.shape[-1] if value.ndim else 0 for value in vectors.values()} or {1}
+    if len(lengths) > 1 or not 1 <= max(lengths) <= _LONGEST_VECTOR:
+        shapes = ", ".join(f"{name} {value.shape}" for name, value in vectors.items())
         raise ValueError(
-            f"the shapes do not broadcast together: {shapes}; ranksel.grid takes every combination"
+            f"{' and '.join(vectors)} must have a last axis of one length, from 1 to "
+            f"{_LONGEST_VECTOR:,}; got shapes {shapes}"
+        )
+    return max(lengths)
+
+
+def _common_shape(shapes: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
+    try:
+        return np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
+        raise ValueError(
+            f"the shapes do not broadcast together: {listed}; ranksel.grid takes every combination"
         ) from None

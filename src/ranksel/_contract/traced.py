@@ -7,6 +7,7 @@ order is right. Those of a bad cell are 0, which keeps its NaN away from its nei
 """
 
 import functools
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -17,17 +18,17 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
 from jax.custom_derivatives import SymbolicZero
+from jax.flatten_util import ravel_pytree
 
-from ranksel._contract.kernel import CellFunction, Kernel, block_size, blocks_needed, map_blocks
+from ranksel._contract.kernel import CellFunction, Kernel, blocks_needed, map_blocks
 
 
-def solve(kernel: Kernel, values: Mapping[str, Any]) -> list[Array]:
+def solve(kernel: Kernel, values: Mapping[str, Any], shape: tuple[int, ...]) -> list[Array]:
     """Each result of the kernel, in the precision of the JAX arrays among the arguments."""
     dtype = jnp.result_type(float, *(x for x in values.values() if _is_jax_float(x)))
     working = dtype if dtype == jnp.float64 else jnp.dtype(jnp.float32)
     with np.errstate(over="ignore"):
         arguments = [jnp.asarray(values[name], working) for name in kernel.names]
-    shape = np.broadcast_shapes(*(np.shape(value) for value in values.values()))
     return _program(kernel, shape, dtype)(*arguments)
 
 
@@ -42,10 +43,16 @@ def _program(kernel: Kernel, shape: tuple[int, ...], dtype: Any) -> Callable[...
     def program(*arguments: Array) -> list[Array]:
         if all(counts):
             arguments = lax.stop_gradient(arguments)
-        rows = _differentiable(_Guarded(kernel))(*(jnp.broadcast_to(x, shape) for x in arguments))
+        columns = [
+            jnp.broadcast_to(x if kernel.is_vector(name) else x[..., None], (*shape, width))
+            for x, name, width in zip(arguments, kernel.names, kernel.widths, strict=True)
+        ]
+        # Adding a zero made from them all gives every column the sharding that any of them has.
+        zero = sum(jnp.zeros_like(column[..., :1]) for column in columns)
+        solved = _differentiable(kernel, _Guarded(kernel))(*(column + zero for column in columns))
         return [
-            jnp.where(jnp.isnan(row), -1, row).astype(int) if count else row.astype(dtype)
-            for row, count in zip(rows, counts, strict=True)
+            jnp.where(jnp.isnan(result), -1, result).astype(int) if count else result.astype(dtype)
+            for result, count in zip(jnp.moveaxis(solved, -1, 0), counts, strict=True)
         ]
 
     return jax.jit(program)
@@ -57,14 +64,17 @@ class _Guarded:
 
     kernel: Kernel
 
-    def __call__(self, cell: Array) -> Array:
+    def __call__(self, *cell: Array) -> Array:
         procedure = self.kernel.procedure
-        values = self.kernel.arguments(lax.stop_gradient(cell))
-        values = {name: jnp.asarray(values[name], cell.dtype) for name in procedure.numbers}
-        checks = [number.holds(values[name]) for name, number in procedure.numbers.items()]
-        checks += [requirement.holds(values) for requirement in procedure.requirements]
+        values = {
+            name: jnp.asarray(value, cell[0].dtype)
+            for name, value in self.kernel.arguments(lax.stop_gradient(cell)).items()
+            if name in procedure.numbers and value is not None
+        }
+        checks = [procedure.numbers[name].holds(value).all() for name, value in values.items()]
+        checks += [rule.holds(values) for rule in procedure.requirements if rule.applies(values)]
         valid = jnp.stack(checks).all()
-        results = self.kernel(jnp.where(valid, cell, jnp.nan))  # NaN stops every loop at once
+        results = self.kernel(*(jnp.where(valid, x, jnp.nan) for x in cell))  # NaN stops every loop
         failed = jnp.isnan(results) | (jnp.isinf(results) & np.array(procedure.counts))
         return jnp.where(valid & ~failed.any(), results, jnp.nan)
 
@@ -76,79 +86,60 @@ class _WithPartials:
     function: CellFunction
     chosen: tuple[int, ...]
 
-    def __call__(self, cell: Array) -> Array:
-        # Taking the arguments apart lets JAX drop the work for those that are held constant.
-        def of_chosen(*moving: Array) -> Array:
-            given = dict(zip(self.chosen, moving, strict=True))
-            return self.function(jnp.stack([given.get(i, cell[i]) for i in range(len(cell))]))
+    def __call__(self, *cell: Array) -> Array:
+        point, unravel = ravel_pytree({i: cell[i] for i in self.chosen})
+
+        def of_chosen(point: Array) -> Array:
+            return self.function(*(dict(enumerate(cell)) | unravel(point)).values())
 
         def along(direction: Array) -> tuple[Array, Array]:
-            tangents = [direction[i] + jnp.zeros_like(x) for i, x in enumerate(point)]
-            return jax.jvp(of_chosen, point, tangents)
+            return jax.jvp(of_chosen, (point,), (direction + jnp.zeros_like(point),))
 
-        point = [cell[i] for i in self.chosen]
-        results, partials = jax.vmap(along, out_axes=(None, 0))(
-            jnp.eye(len(point), dtype=cell.dtype)
-        )
-        return jnp.concatenate([results, jnp.where(jnp.isnan(results), 0, partials).ravel()])
+        directions = jnp.eye(point.size, dtype=point.dtype)
+        results, partials = jax.vmap(along, out_axes=(None, 0))(directions)
+        partials = jnp.where(jnp.isnan(results)[None], 0, partials)
+        return jnp.concatenate([results, partials.ravel()])
 
 
-@functools.cache
-def _differentiable(function: CellFunction) -> Callable[..., list[Array]]:
-    """``function`` over arrays of one shape, with derivatives of every order."""
-    evaluate = jax.custom_jvp(_in_blocks(function))
+@functools.lru_cache(maxsize=1024)
+def _differentiable(kernel: Kernel, function: CellFunction) -> Callable[..., Array]:
+    """``function`` with derivatives of every order. Cells run over all but the last axis."""
+    in_blocks = _in_blocks(kernel, function)
+    evaluate = jax.custom_jvp(lambda *columns: in_blocks(jnp.concatenate(columns, axis=-1)))
 
-    def jvp(primals: Sequence[Array], tangents: Sequence[Any]) -> tuple[list[Array], list[Any]]:
+    def jvp(primals: Sequence[Array], tangents: Sequence[Any]) -> tuple[Array, Array]:
         chosen = tuple(i for i, dx in enumerate(tangents) if not isinstance(dx, SymbolicZero))
-        rows = _differentiable(_WithPartials(function, chosen))(*primals)
-        width = len(rows) // (len(chosen) + 1)
-        changes = [
-            sum(
-                partial * tangents[i]
-                for i, partial in zip(chosen, rows[width + j :: width], strict=True)
-            )
-            for j in range(width)
-        ]
-        return rows[:width], changes
+        change = jnp.concatenate([tangents[i] for i in chosen], axis=-1)
+        both = _differentiable(kernel, _WithPartials(function, chosen))(*primals)
+        rows = change.shape[-1] + 1
+        both = both.reshape(*both.shape[:-1], rows, both.shape[-1] // rows)
+        return both[..., 0, :], jnp.sum(both[..., 1:, :] * change[..., None], axis=-2)
 
     evaluate.defjvp(jvp, symbolic_zeros=True)
     return evaluate
 
 
-def _in_blocks(function: CellFunction) -> Callable[..., list[Array]]:
-    """``function`` over arrays of one shape, in bounded memory even under a caller's vmap."""
+def _in_blocks(kernel: Kernel, function: CellFunction) -> Callable[[Array], Array]:
+    """``function`` of each row of an array, in bounded memory even under a caller's vmap."""
 
-    def on_one_device(*arguments: Array) -> list[Array]:
-        shape, cells = arguments[0].shape, arguments[0].size
-        size = max(1, min(cells, block_size(jax.default_backend())))
+    def on_one_device(rows: Array) -> Array:
+        *shape, width = rows.shape
+        cells = math.prod(shape)
+        size = max(1, min(cells, kernel.block_size(jax.default_backend())))
         count = max(1, blocks_needed(cells, size))
-        columns = jnp.stack([x.ravel() for x in arguments])
-        columns = jnp.pad(columns, ((0, 0), (0, count * size - cells)), constant_values=jnp.nan)
-        blocks = map_blocks(function, columns.reshape(-1, count, size).swapaxes(0, 1), count)
-        return [row.ravel()[:cells].reshape(shape) for row in blocks.swapaxes(0, 1)]
+        padding = (0, count * size - cells), (0, 0)
+        rows = jnp.pad(rows.reshape(cells, width), padding, constant_values=jnp.nan)
+        blocks = map_blocks(kernel, function, rows.reshape(count, size, width).mT, count).mT
+        return blocks.reshape(count * size, -1)[:cells].reshape(*shape, blocks.shape[-1])
 
     @custom_vmap
-    def evaluate(*arguments: Array) -> list[Array]:
-        layouts = [jax.typeof(x).sharding for x in arguments]
-        split = next((layout for layout in layouts if any(layout.spec)), None)
-        if split is None:
-            return on_one_device(*arguments)
+    def evaluate(rows: Array) -> Array:
+        layout = jax.typeof(rows).sharding
+        if not any(layout.spec):
+            return on_one_device(rows)
         # Cells are independent, so each device solves those that it holds.
-        sharded = jax.shard_map(
-            on_one_device, mesh=split.mesh, in_specs=split.spec, out_specs=split.spec
-        )
-        return sharded(*(jax.sharding.reshard(x, split) for x in arguments))
+        spec = layout.spec
+        return jax.shard_map(on_one_device, mesh=layout.mesh, in_specs=spec, out_specs=spec)(rows)
 
-    @evaluate.def_vmap
-    def batch(
-        size: int, batched: Sequence[bool], *arguments: Array
-    ) -> tuple[list[Array], list[bool]]:
-        rows = evaluate(
-            *(
-                x if has_axis else jnp.broadcast_to(x, (size, *x.shape))
-                for x, has_axis in zip(arguments, batched, strict=True)
-            )
-        )
-        return rows, [True] * len(rows)
-
+    evaluate.def_vmap(lambda size, batched, rows: (evaluate(rows), batched[0]))
     return evaluate

@@ -11,6 +11,8 @@ _GAP = "  "
 
 def label(value: Any) -> str:
     """An argument's value, as short as it can be written without loss."""
+    if isinstance(value, np.ndarray | list | tuple) and np.ndim(value):
+        return f"[{' '.join(map(label, value))}]"
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         return str(int(value))
     return str(value)

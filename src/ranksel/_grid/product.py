@@ -75,7 +75,8 @@ def grid(function: Callable[..., Any], /, **axes: Any) -> Grid:
     """Call a function on every combination of the given values.
 
     Each sequence becomes a dimension of the result, in the order given, and each single value is
-    held fixed. ``function`` may be any that broadcasts its keyword arguments. Choices such as
+    held fixed, as is a vector such as ``means``.
+    ``function`` may be any that broadcasts its keyword arguments. Choices such as
     ``formulation`` can be axes too. Only the results take memory: the combinations are never
     stored.
 
@@ -92,7 +93,9 @@ def grid(function: Callable[..., Any], /, **axes: Any) -> Grid:
     ((2, 2), 3.259)
     """
     axes = {name: list(x) if isinstance(x, Iterator) else x for name, x in axes.items()}
-    varying = {name: values for name, values in axes.items() if _is_sequence(values)}
+    described = procedure_of(function)
+    vectors = [name for name, x in described.numbers.items() if x.vector] if described else []
+    varying = {name: x for name, x in axes.items() if _is_sequence(x) and name not in vectors}
     fixed = {name: value for name, value in axes.items() if name not in varying}
     check_size([len(values) for values in varying.values()], list(varying))
     varying = {name: _as_axis(name, values) for name, values in varying.items()}

@@ -7,8 +7,9 @@ from jax import Array
 
 from ranksel._laws import beta, guarantee, normal, separation
 from ranksel._laws.beta import Beta, Split
-from ranksel._laws.order_statistics import Extreme, failure_terms
+from ranksel._laws.order_statistics import Extreme, failure
 from ranksel._laws.ranking import period
+from ranksel._laws.sizes import Sizes, first_size
 from ranksel._numerics.elementary import Scalar, larger, log_choose, snap
 from ranksel._numerics.loops import each
 from ranksel._numerics.search import Probe, least_integer
@@ -61,7 +62,7 @@ def miss(
     if problem.shifted:
         rivals = Extreme(of_worse, worse), Extreme(of_better, t)
         threshold = None if threshold is None else threshold + gain
-        crossing = failure_terms(*rivals, problem.d, problem.a, problem.b, threshold).sum()
+        crossing = failure(*rivals, problem.d, problem.a, problem.b, threshold)
     else:
         at_a, at_b = each(beta.cdf, (of_better, problem.a), (of_worse, problem.b))
         crossing = -jnp.expm1(worse * at_b.log() + t * at_a.flipped.log())
@@ -138,3 +139,14 @@ def sample_size(problem: Problem, p_star: Array, limit: int) -> Array:
     start = jnp.clip(size / stride, 1, most)
     erratic = jnp.where(p_star < _highest_dip(problem.quantile), _erratic_size(problem) / stride, 0)
     return least_integer(probe, start, growth / start, 1.0, most, erratic) * stride - 1
+
+
+def any_sample_size(problem: Problem, p_star: Array, limit: int) -> Array:
+    """The least n of all, up to ``limit``, that meets ``p_star``."""
+    allowed = guarantee.allowed_miss(p_star)
+
+    def probe(sizes: Sizes) -> Probe:
+        return guarantee.probe(miss(problem, sizes.smallest, sizes.largest, allowed), allowed)
+
+    size, growth = _rough_size(problem, p_star)
+    return first_size(probe, problem.quantile, size, growth, 3 * _erratic_size(problem), limit)

@@ -66,7 +66,7 @@ class Beta(NamedTuple):
 def law(a: Array, b: Array) -> Beta:
     total = a + b
     errors = each(stirling_error, (total,), (a,), (b,))
-    log_peak = 0.5 * jnp.log(a * b / (2 * math.pi * total)) + errors[0] - errors[1] - errors[2]
+    log_peak = 0.5 * jnp.log(a / total * b / (2 * math.pi)) + errors[0] - errors[1] - errors[2]
     return Beta(a, b, Split(a / total, b / total), log_peak)
 
 
@@ -111,25 +111,24 @@ def _reach(a: Array, b: Array, x: Split, depth: float) -> Array:
     return lax.fori_loop(0, 2, improve, _first_reach(a, b, x, depth))
 
 
+def mills_ratio(a: Array, b: Array, x: Split) -> Array:
+    """The tail below x over the logit's density there, for x left of the peak and a >= 1."""
+    reach = _reach(*lax.stop_gradient((a, b, x)), by_precision(a, 34.0, 18.0)) / 8
+    # Squaring spreads the nodes along the exponential tail that a shape near 1 has.
+    nodes, weights = legendre(1.0, jnp.full_like(a, 3.0), by_precision(a, 28, 14))
+    return (
+        2 * reach * jnp.sum(weights * nodes * jnp.exp(-_fall(a, b, x, reach * (nodes**2 - 1))[0]))
+    )
+
+
 def cdf(beta: Beta, x: Split) -> Split:
     """Both tails at x. The one away from the peak is integrated, to a small relative error."""
     inside = (x.below > 0) & (x.above > 0)
     log_below, log_above = _log_ratios(beta, x)
     left = jnp.where(inside, log_below < log_above, x.below <= 0)
     a, b = jnp.where(left, beta.a, beta.b), jnp.where(left, beta.b, beta.a)
-    start = x.where(left, x.flipped)
-    depth = by_precision(a, 34.0, 18.0)
-    reach = _reach(*lax.stop_gradient((a, b, start)), depth) / 8
-    # Squaring spreads the nodes along the exponential tail that a shape near 1 has.
-    nodes, weights = legendre(1.0, jnp.full_like(a, 3.0), by_precision(a, 28, 14))
-    area = (
-        2
-        * reach
-        * jnp.sum(weights * nodes * jnp.exp(-_fall(a, b, start, reach * (nodes**2 - 1))[0]))
-    )
-    tail = jnp.where(
-        inside, area * jnp.exp(beta.log_peak + beta.a * log_below + beta.b * log_above), 0
-    )
+    density = jnp.exp(beta.log_peak + beta.a * log_below + beta.b * log_above)
+    tail = jnp.where(inside, density * mills_ratio(a, b, x.where(left, x.flipped)), 0)
     return Split(tail, 1 - tail).where(left, Split(1 - tail, tail))
 
 

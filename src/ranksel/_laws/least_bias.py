@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.tree_util import Partial
 
-from ranksel._laws import chi, folded_normal, normal
+from ranksel._laws import chi, folded_normal, lead, normal
 from ranksel._numerics.elementary import Scalar, by_precision, larger, log1p, smaller, snap
 from ranksel._numerics.quadrature import Rule, stretch
 from ranksel._numerics.roots import find_root
@@ -69,7 +69,18 @@ def probability(k: Array, delta: Array, d: Array, df: Scalar) -> Array:
     return snap(jnp.where(lower, tail, 1 - tail), 0, 1)
 
 
-def separation(k: Array, p1: Array, d: Array, df: Scalar) -> Array:
+def constants(k: Array, p0: Array, p1: Array, df: Scalar) -> tuple[Array, Array]:
+    """delta and d."""
+    d = lead.quantile(k, p0, df)
+    return _separation(k, p1, d, df), d
+
+
+def size(delta: Array, spread: Array) -> Array:
+    """The sample size when sigma / delta_star is ``spread``."""
+    return jnp.floor((delta * spread) ** 2) + 1
+
+
+def _separation(k: Array, p1: Array, d: Array, df: Scalar) -> Array:
     """The delta at which the `probability` is p1."""
     estimated = chi.degrees(df)
     z = normal.rough_probit(p1, 1 - p1)

@@ -5,7 +5,7 @@ import math
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ranksel._numerics.elementary import Scalar, log, log_with_excess
+from ranksel._numerics.elementary import Scalar, log, log_with_excess, magnitude
 
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 _WINITZKI = 0.147
@@ -23,7 +23,7 @@ def cdf(x: Array) -> Array:
 def log_cdf(x: Array) -> Array:
     """log Phi(x) for x > -37, with full relative accuracy as it nears 0."""
     below = x < 0
-    tail = cdf(jnp.where(below, x, -x))
+    tail = cdf(-magnitude(x))
     return log_with_excess(jnp.where(below, tail, 1 - tail), jnp.where(below, tail - 1, -tail))
 
 
@@ -47,4 +47,4 @@ def tail_margin(tail: Array, target: Array, lower: Array) -> Array:
 
     Solving on the log of the smaller tail keeps relative accuracy at both ends.
     """
-    return jnp.where(lower, 1, -1) * log(jnp.where(tail < 0, 0, tail) / target)
+    return jnp.where(lower, 1, -1) * (log(jnp.where(tail < 0, 0, tail)) - jnp.log(target))

@@ -109,7 +109,7 @@ def _window(x: Extreme, y: Extreme, d: Scalar) -> tuple[Array, Array, Array, Arr
 def _integrate(
     x: Extreme, y: Extreme, d: Scalar, rule: Rule, start: Split, use_start: Array
 ) -> tuple[Array, Array]:
-    """The three terms of the formula over one stretch, and an estimate of the integral's error."""
+    """The terms of the formula over one stretch, and an estimate of the integral's error."""
     logits, weights = rule
     share = beta.from_logit(logits)
     u, rest = (1 - d) * share.below, (1 - d) * share.above
@@ -121,7 +121,14 @@ def _integrate(
     x_above, rate_x = _any_of(x.draws, last_x.above + running_sum(gaps_x, from_right=True))
     y_below, rate_y = _any_of(y.draws, first_y.below + running_sum(gaps_y))
     integrand = y_below * rate_x * density_x * share.below / at_x.below
-    terms = jnp.stack([y_below[0] * (1 - x_above[0]), jnp.sum(weights * integrand), x_above[-1]])
+    terms = jnp.stack(
+        [
+            y_below[0] * (1 - x_above[0]),
+            jnp.sum(weights * integrand),
+            x_above[-1],
+            x_above[-1] * y_below[-1],
+        ]
+    )
 
     # The same rule should integrate the derivative of H (1 - K) exactly, and that of its product
     # with the logit. Two checks, because symmetric problems pass the first whatever the error.
@@ -134,12 +141,20 @@ def _integrate(
     return terms, lax.stop_gradient(abs(plain) + jnp.where(length > 1e-6, abs(tilted), 0))
 
 
-def failure_terms(
-    x: Extreme, y: Extreme, d: Scalar, low: Split, high: Split, threshold: Array | None = None
+def failure(
+    x: Extreme,
+    y: Extreme,
+    d: Scalar,
+    low: Split,
+    high: Split,
+    threshold: Array | None = None,
+    counted: Array | None = None,
 ) -> Array:
-    """The three terms of the module's formula, for 0 <= d < 1.
+    """The module's formula, for 0 <= d < 1.
 
-    A search needs only the side of ``threshold`` on which their sum lies. Given one, the rule
+    ``counted`` weights its three terms and a fourth, H(high) (1 - K(high + d)).
+
+    A search needs only the side of ``threshold`` on which the result lies. Given one, the rule
     starts coarse and is refined only where its error could change that.
     """
     first, last, centre, scale = _window(*lax.stop_gradient((x, y, d)))
@@ -150,13 +165,16 @@ def failure_terms(
     whole = stretch(first, last, centre, scale)
     count = by_precision(first, 56 if threshold is None else 32, 32)
 
+    weights = jnp.asarray([1, 1, 1, 0], first.dtype) if counted is None else counted
+
     def integrate_part(index: Array, parts: Array) -> tuple[Array, Array]:
         rule = whole.part(index, parts).rule(count, ends=True)
         terms, error = _integrate(x, y, d, rule, low, (index == 0) & (first == lowest))
-        return jnp.where(jnp.stack([index == 0, index >= 0, index + 1 == parts]), terms, 0), error
+        present = jnp.stack([index == 0, index >= 0, index + 1 == parts, index + 1 == parts])
+        return jnp.sum(jnp.where(present, terms * weights, 0)), error
 
-    def good_enough(terms: Array, error: Array) -> Array:
-        total, eps = terms.sum(), jnp.finfo(error.dtype).eps
+    def good_enough(total: Array, error: Array) -> Array:
+        eps = jnp.finfo(error.dtype).eps
         # A node is rounded by eps, which is sqrt(n) eps standard deviations.
         noise = eps * (200 + 12 * jnp.sqrt(x.law.a + x.law.b)) * total
         allowed = jnp.minimum(1e-10 * total, 1e-13) + noise + by_precision(error, 1e-21, 1e-12)
@@ -164,11 +182,11 @@ def failure_terms(
             allowed += 1e-3 * abs(total - threshold)
         return error <= allowed
 
-    return refine(integrate_part, good_enough, jnp.zeros_like(jnp.stack([first] * 3)))
+    return refine(integrate_part, good_enough, jnp.zeros_like(first))
 
 
 def crossing(x: Extreme, y: Extreme, threshold: Array | None = None) -> Array:
     """P(X > Y)."""
     zero = jnp.zeros_like(x.law.a)
     start = Split(zero, zero + 1)
-    return snap(failure_terms(x, y, 0.0, start, start.flipped, threshold).sum(), 0, 1)
+    return snap(failure(x, y, 0.0, start, start.flipped, threshold), 0, 1)

@@ -46,6 +46,11 @@ def smaller(x: Scalar, y: Scalar) -> Array:
     return jnp.where(x > y, y, x)
 
 
+def magnitude(x: Array) -> Array:
+    """``abs(x)`` with slope 1 at 0, so that an even function of x keeps its curvature there."""
+    return jnp.where(x < 0, -x, x)
+
+
 def snap(x: Array, low: Scalar, high: Scalar) -> Array:
     """Undo the rounding error that put ``x`` just outside a range, keeping its derivative."""
     value = lax.stop_gradient(x)
@@ -92,6 +97,28 @@ def exp_remainder(x: Array) -> Array:
     """``exp(x) - 1 - x``, with full relative accuracy near 0."""
     series = x * x * polynomial([1 / math.factorial(i) for i in range(2, 13)], x)
     return jnp.where(jnp.abs(x) < 0.25, series, jnp.expm1(x) - x)
+
+
+def log_remainder(x: Array, excess: Array) -> Array:
+    """``x - 1 - log(x)``, given also ``excess = x - 1``, with full relative accuracy near 1."""
+    ratio = excess / (2 + excess)
+    odd_terms = polynomial([2 / (2 * i + 3) for i in range(9)], ratio * ratio)
+    series = ratio * (excess - ratio * ratio * odd_terms)
+    return jnp.where(jnp.abs(excess) < 0.25, series, excess - log(x))
+
+
+def log_gamma_ratio(x: Array, step: Array) -> Array:
+    """``log(gamma(x + step) / gamma(x))`` for x >= 1/2, accurate relative to a small step."""
+    rising = 0 * step  # the product of 1 + step / (x + i), less 1
+    for i in range(_STIRLING_SHIFT):
+        rising += step / (x + i) * (1 + rising)
+    start = x + _STIRLING_SHIFT
+    here, there = 1 / start, 1 / (start + step)
+    value, slope = 0 * here, 0 * here  # Horner's rule, for the divided difference of the series
+    for coefficient in reversed([c for term in _STIRLING_SERIES for c in (0.0, term)]):
+        value, slope = value * here + coefficient, slope * there + value
+    stirling = (start - 0.5) * log1p(step * here) + step * (log(start + step) - 1)
+    return stirling - step * here * there * slope - log1p(rising)
 
 
 def stirling_error(x: Any) -> Any:

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax import lax
+from jax import Array, lax
 
 _T = TypeVar("_T")
 
@@ -23,3 +23,11 @@ def each(function: Callable[..., _T], *calls: tuple[Any, ...]) -> list[_T]:
     stacked = jax.tree.map(lambda *leaves: jnp.stack(leaves), *calls)
     results = lax.map(lambda arguments: function(*arguments), stacked)
     return [item(results, i) for i in range(len(calls))]
+
+
+def only_if(needed: Array, function: Callable[[], _T], otherwise: _T) -> _T:
+    """``function()`` where it is needed. Unlike ``cond`` under vmap, a block that never needs it
+    skips the work."""
+    return lax.while_loop(
+        lambda state: state[0], lambda _: (needed & False, function()), (needed, otherwise)
+    )[1]

@@ -78,8 +78,8 @@ def refine(
 ) -> Array:
     """Integrate in 1, 2, 4, ... parts until the error is small enough; NaN if it never is.
 
-    ``integrate_part(index, parts)`` returns a value, shaped like ``zero``, and an estimate of its
-    error. ``good_enough`` judges their sums. Each cell takes only as many parts as it needs.
+    ``integrate_part(index, parts)`` returns a value and an estimate of its error, both typed like
+    ``zero``. ``good_enough`` judges their sums. Each cell takes only as many parts as it needs.
     """
 
     def advance(state: _Refinement) -> _Refinement:
@@ -98,8 +98,7 @@ def refine(
     def unfinished(state: _Refinement) -> Array:
         return ~state.settled & ~jnp.isnan(state.error) & (state.parts <= _MAX_PARTS)
 
-    none = jnp.zeros_like(zero.sum())
-    last = lax.while_loop(unfinished, advance, _Refinement(none + 1, none, zero, none, none > 0))
+    last = lax.while_loop(unfinished, advance, _Refinement(zero + 1, zero, zero, zero, zero > 0))
     return jnp.where(last.settled, last.total, jnp.nan)
 
 

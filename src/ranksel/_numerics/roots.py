@@ -49,8 +49,11 @@ def _solve(residual: Partial, start: Array, low: Array, high: Array) -> Array:
         high = jnp.where(value > 0, x, state.high)
         newton = -value / slope
         correction = 0.5 * newton * bend / slope  # Halley's
+        known = jnp.isfinite(correction)  # far out in a tail the curvature can overflow
+        correction = jnp.where(known, correction, 0)
         target = x + newton / (1 + jnp.clip(correction, -0.5, 1.0))
-        small = (jnp.abs(newton) < tolerance) & (jnp.abs(correction) < 3 * tolerance)
+        small = jnp.abs(newton) < jnp.where(known, tolerance, tolerance**1.5)
+        small &= jnp.abs(correction) < 3 * tolerance
         converged = small & jnp.isfinite(slope)
         x = jnp.where(converged | ((low < target) & (target < high)), target, (low + high) / 2)
         return _State(
@@ -74,3 +77,23 @@ def _solve_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Arr
     _, slope = _with_slope(residual, root)
     _, change = jax.jvp(lambda bound: bound(root), (residual,), (tangents[0],))
     return root, -change / slope
+
+
+def find_crossing(residual: Partial, low: Array, high: Array) -> Array:
+    """Where an increasing ``residual`` that may jump turns positive; an end if it does not.
+
+    Bisection finds the place, and `find_root` gives it derivatives if the residual is smooth there.
+    """
+    held, *ends = lax.stop_gradient((residual, low, high))
+
+    def halve(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
+        middle = (bracket[0] + bracket[1]) / 2
+        past = held(middle) > 0
+        return jnp.where(past, bracket[0], middle), jnp.where(past, middle, bracket[1])
+
+    left, right = lax.fori_loop(0, by_precision(low, 50, 22), halve, tuple(ends))
+    inside = (left > ends[0]) & (right < ends[1])
+    margin = 16 * (right - left)
+    root = find_root(residual, jnp.where(inside, left, jnp.nan), left - margin, right + margin)
+    inner = jnp.where(jnp.abs(root - left) < by_precision(low, 1e-11, 1e-5), root, left)
+    return jnp.where(inside, inner, jnp.where(right < ends[1], low, high))

@@ -81,4 +81,4 @@ def least_integer(
     zero = 0 * start
     begin = _State(low - 1 + zero, high + 1 + zero, jnp.ceil(start), *[zero] * 5)
     end = lax.while_loop(lambda state: state.meets - state.fails > 1, advance, begin)
-    return jnp.where(end.meets > high, jnp.inf, end.meets)
+    return jnp.where(jnp.isnan(end.fails), jnp.nan, jnp.where(end.meets > high, jnp.inf, end.meets))

@@ -1,27 +1,16 @@
-"""Selecting the population of least bias, or else the control (Lee and Lee 1982).
-
-The best normal population is the one whose mean is nearest 0. The rule chooses the smallest
-``|mean_i|`` if that is below ``|mean_0| - d * s / sqrt(n)``, and otherwise the control. It keeps
-two promises: p0, to stay with a control that no population beats; and p1, to find a population
-that beats the control and all others by ``delta_star``.
-"""
+"""The rule's probabilities and constants."""
 
 from __future__ import annotations
 
 import math
 from typing import Annotated, Any, NamedTuple
 
-import jax.numpy as jnp
-
-from ranksel._contract.domain import Number, Requires
+from ranksel._contract.domain import Number
 from ranksel._contract.procedure import Count, Real, procedure
-from ranksel._laws import lead, least_bias
-from ranksel._vocabulary import MAX_N, Challengers, Df, guarantee, positive, sample_too_large
+from ranksel._laws import bias_configuration, lead, least_bias
+from ranksel._vocabulary import Challengers, Df, positive, sample_too_large, within_limit
+from ranksel.folded._arguments import BEAT_CHANCE, P0, P1
 
-__all__ = ["Constants", "Probabilities", "constants", "pcs", "sample_size"]
-
-_P0 = Annotated[Any, guarantee("guaranteed probability of keeping a control that is best")]
-_P1 = Annotated[Any, guarantee("guaranteed probability of finding a clearly better population")]
 _Delta = Annotated[
     Any, Number("the best population's lead in absolute mean, in standard errors", 0, brackets="[)")
 ]
@@ -32,16 +21,10 @@ _DeltaStar = Annotated[
     Any, positive("least lead in absolute mean worth detecting, in units of sigma")
 ]
 
-_BEAT_CHANCE = (
-    Requires(
-        "p0 must be above 1 / (k + 1), which a random choice attains",
-        lambda p0, k: p0 > 1 / (k + 1),
-    ),
-    Requires(
-        "p1 must be above 1 / (k + 1), which a random choice attains",
-        lambda p1, k: p1 > 1 / (k + 1),
-    ),
-)
+_Means = Annotated[
+    Any, Number("the populations' true means, in standard errors", brackets="()", vector=True)
+]
+_ControlMean = Annotated[Any, Number("the control's true mean, in standard errors", brackets="()")]
 
 
 class Constants(NamedTuple):
@@ -79,8 +62,25 @@ def pcs(k: Challengers, delta: _Delta, d: _Handicap, *, df: Df = math.inf) -> Pr
     return Probabilities(lead.cdf(k, d, df), least_bias.probability(k, delta, d, df))
 
 
-@procedure(*_BEAT_CHANCE)
-def constants(k: Challengers, p0: _P0, p1: _P1, *, df: Df = math.inf) -> Constants:
+@procedure(result="pcs")
+def pcs_at(means: _Means, control_mean: _ControlMean, d: _Handicap, *, df: Df = math.inf) -> Real:
+    """The probability that the least-bias rule chooses correctly, at any true means.
+
+    The correct choice is the control if no mean is nearer 0, and otherwise the population whose
+    mean is nearest (one given population, if several tie). ``means`` runs over its last axis.
+    Means are in units of sigma / sqrt(n). With finite ``df`` they are in units of s / sqrt(n),
+    which the two-stage rule holds at ``delta_star / delta`` whatever s turns out to be.
+
+    Source: Lee and Lee (1982), equations 2.6a and 2.6b.
+
+    >>> print(f"{pcs_at([0, 3], 3, 1):.6f}")  # the least favourable means of pcs(2, 3, 1).p1
+    0.829833
+    """
+    return bias_configuration.probability(means, control_mean, d, df)
+
+
+@procedure(*BEAT_CHANCE)
+def constants(k: Challengers, p0: P0, p1: P1, *, df: Df = math.inf) -> Constants:
     """The constants (delta, d) with which the least-bias rule guarantees p0 and p1.
 
     They solve ``pcs(k, delta, d, df=df) = (p0, p1)``. Finite ``df`` gives the two-stage rule: take
@@ -93,14 +93,13 @@ def constants(k: Challengers, p0: _P0, p1: _P1, *, df: Df = math.inf) -> Constan
     >>> print("{:.5f} {:.5f}".format(*constants(4, 0.9, 0.9)))
     4.91230 2.59970
     """
-    d = lead.quantile(k, p0, df)
-    return Constants(least_bias.separation(k, p1, d, df), d)
+    return Constants(*least_bias.constants(k, p0, p1, df))
 
 
 @procedure(
-    *_BEAT_CHANCE, result="n", past_limit=sample_too_large("raise delta_star, or lower p0 or p1")
+    *BEAT_CHANCE, result="n", past_limit=sample_too_large("raise delta_star, or lower p0 or p1")
 )
-def sample_size(k: Challengers, p0: _P0, p1: _P1, delta_star: _DeltaStar) -> Count:
+def sample_size(k: Challengers, p0: P0, p1: P1, delta_star: _DeltaStar) -> Count:
     """Observations per population for the least-bias rule when the variance is known.
 
     With delta from `constants`, n is ``floor((delta / delta_star)^2) + 1``.
@@ -110,6 +109,6 @@ def sample_size(k: Challengers, p0: _P0, p1: _P1, delta_star: _DeltaStar) -> Cou
     >>> int(sample_size(4, 0.9, 0.9, 1.0))
     25
     """
-    delta = least_bias.separation(k, p1, lead.quantile(k, p0, math.inf), math.inf)
-    n = jnp.floor((delta / delta_star) ** 2) + 1
-    return jnp.where(n > MAX_N, jnp.inf, n)
+    return within_limit(
+        least_bias.size(least_bias.constants(k, p0, p1, math.inf)[0], 1 / delta_star)
+    )

@@ -1,0 +1,48 @@
+"""Laws and rank scores, both given by an increasing function on (0, 1)."""
+
+import functools
+import reprlib
+import statistics
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from ranksel._numerics.piecewise import Piecewise, tabulate
+
+_NAMED: dict[str, Callable[[Any], Any]] = {
+    "ranks": lambda u: u,
+    "uniform": lambda u: u,
+    "normal": np.vectorize(statistics.NormalDist().inv_cdf),
+    "logistic": lambda u: np.log(u) - np.log1p(-u),
+    "exponential": lambda u: -np.log1p(-u),
+}
+
+
+@functools.cache
+def _named(name: str) -> Piecewise:
+    return tabulate(_NAMED[name])
+
+
+def quantile_function(argument: str, given: Any) -> Piecewise:
+    """Tabulate a name, a function of u, or an object with a ``ppf`` such as SciPy's laws have."""
+    if isinstance(given, str):
+        return _named(given)
+    function = getattr(given, "ppf", None) or getattr(given, "icdf", given)
+    if not callable(function):
+        raise ValueError(
+            f"{argument} must be a name, a function or a SciPy law; got {reprlib.repr(given)}"
+        )
+
+    def on_array(u: Any) -> Any:
+        try:
+            return np.broadcast_to(function(u), u.shape)
+        except (TypeError, ValueError):  # it takes one number at a time
+            return [function(level) for level in u.tolist()]
+
+    try:
+        with jax.enable_x64(True), jax.ensure_compile_time_eval():
+            return tabulate(on_array)
+    except ValueError as error:
+        raise ValueError(f"{argument} {error}") from error

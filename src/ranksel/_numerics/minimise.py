@@ -1,0 +1,90 @@
+"""The whole number with the least cost."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.tree_util import Partial
+
+from ranksel._numerics.elementary import Scalar, by_precision
+
+_SAMPLES = 17
+
+
+class _Zoom(NamedTuple):
+    span: Array
+    """The first and last of the whole numbers to look at next."""
+    waiting: Array
+    """The span around a second dip of the first pass; NaN if there is none."""
+    best: Array
+    least: Array
+
+
+def minimising_integer(cost: Partial, low: Scalar, high: Array) -> tuple[Array, Array]:
+    """The least whole number in ``[low, high]`` with the least cost, and that cost.
+
+    The cost may dip twice. A first pass samples the range, more densely near ``low``, and later
+    passes close in on its two lowest dips until they visit every whole number. The least cost has
+    derivatives in the arguments bound in the ``Partial``.
+    """
+    best, least = _search(*lax.stop_gradient((cost, low + 0 * high, high)))
+    return best, _cost_at(cost, best, least)
+
+
+@jax.custom_jvp
+def _cost_at(cost: Partial, best: Array, known: Array) -> Array:
+    return known  # so that the cost is compiled a second time only for a derivative
+
+
+@_cost_at.defjvp
+def _cost_at_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
+    return jax.jvp(lambda cost: cost(primals[1]), primals[:1], tangents[:1])
+
+
+def _search(cost: Callable[[Array], Array], low: Array, high: Array) -> tuple[Array, Array]:
+    order = jnp.arange(_SAMPLES, dtype=high.dtype)
+    tie = by_precision(high, 1e-12, 1e-6)
+
+    def sample(points: Array, count: Array) -> Array:
+        def visit(state: tuple[Array, Array]) -> tuple[Array, Array]:
+            here = order == state[0]
+            return state[0] + 1, jnp.where(
+                here, cost(jnp.sum(jnp.where(here, points, 0))), state[1]
+            )
+
+        return lax.while_loop(
+            lambda state: state[0] < count, visit, (0 * count, jnp.inf + 0 * points)
+        )[1]
+
+    def advance(state: _Zoom) -> _Zoom:
+        first, last = state.span
+        spare = jnp.maximum(last - first - order[-1], 0)
+        opening = state.least == jnp.inf
+        points = first + order + jnp.round(spare * (order / order[-1]) ** jnp.where(opening, 2, 1))
+        costs = sample(points, jnp.minimum(last - first + 1, _SAMPLES))
+        beside = jnp.pad(costs, 1, constant_values=jnp.inf)
+        slack = tie * jnp.abs(costs.min())
+        winner = jnp.argmax(costs <= costs.min() + slack)
+        dips = (costs < beside[:-2]) & (costs <= beside[2:]) & (jnp.arange(_SAMPLES) != winner)
+        runner_up = jnp.argmin(jnp.where(dips, costs, jnp.inf))
+
+        def around(index: Array) -> Array:
+            return jnp.pad(points, 1, mode="edge")[index + jnp.array([0, 2], index.dtype)]
+
+        waiting = jnp.where(opening & (spare > 0) & dips.any(), around(runner_up), state.waiting)
+        better = costs[winner] + slack < state.least
+        better |= (costs[winner] <= state.least + slack) & (points[winner] < state.best)
+        failed = jnp.isnan(costs.min())
+        return _Zoom(
+            jnp.where(failed, jnp.nan, jnp.where(spare > 0, around(winner), waiting)),
+            jnp.where(spare > 0, waiting, jnp.nan),
+            jnp.where(failed, jnp.nan, jnp.where(better, points[winner], state.best)),
+            jnp.where(failed, jnp.nan, jnp.where(better, costs[winner], state.least)),
+        )
+
+    span = jnp.stack([low, high])
+    begin = _Zoom(span, span * jnp.nan, high * jnp.nan, jnp.inf + 0 * high)
+    end = lax.while_loop(lambda state: ~jnp.isnan(state.span[0]), advance, begin)
+    return end.best, end.least

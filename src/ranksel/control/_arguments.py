@@ -1,0 +1,36 @@
+"""Arguments that only the rules against a control share."""
+
+from typing import Annotated, Any, TypeAlias
+
+from ranksel._contract.domain import Number, Requires
+from ranksel._laws.ranking import level_tolerance
+from ranksel._vocabulary import LEAST_MISS, above_chance
+
+Slack: TypeAlias = Annotated[
+    Any, Number("how far below quantile the level of the standard's bar is set", 0, 1, "[)")
+]
+Inferiority: TypeAlias = Annotated[
+    Any,
+    Number(
+        "an inferior population's quantile + delta point is below the control's quantile - delta",
+        0,
+        0.5,
+        "(]",
+    ),
+]
+BetaStar: TypeAlias = Annotated[
+    Any, Number("largest acceptable chance of keeping an inferior population", LEAST_MISS, 1, "[)")
+]
+
+BAR_EXISTS = Requires(
+    "beta must be at most quantile",
+    lambda beta, quantile: beta <= quantile + level_tolerance(quantile),
+)
+BAND_FITS = Requires(
+    "delta must be at most quantile and at most 1 - quantile",
+    lambda delta, quantile: abs(quantile - 0.5) + delta <= 0.5 + level_tolerance(1 + 0 * quantile),
+)
+LARGE_SAMPLE = (
+    above_chance("p_star"),
+    Requires("beta_star must be less than p_star", lambda beta_star, p_star: beta_star < p_star),
+)

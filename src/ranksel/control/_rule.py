@@ -1,0 +1,151 @@
+"""The rules' guarantees, and the constants that reach them."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+
+from ranksel._contract.procedure import Count, Real, procedure
+from ranksel._laws import beta, lowered, standard
+from ranksel._laws.beta import Split
+from ranksel._laws.ranking import rank
+from ranksel._numerics.elementary import snap
+from ranksel._numerics.loops import each
+from ranksel._vocabulary import (
+    HAS_RANK,
+    WITHIN_RANK,
+    Challengers,
+    Level,
+    Lowering,
+    Observations,
+    PStar,
+)
+from ranksel.control._arguments import BAR_EXISTS, Slack
+
+
+class Randomised(NamedTuple):
+    """A mixture of two rules."""
+
+    c: Count
+    chance: Real
+    """The probability of using c - 1 in place of c."""
+
+
+@procedure(HAS_RANK, WITHIN_RANK, result="pcs")
+def pcs(k: Challengers, n: Observations, c: Lowering, *, quantile: Level = 0.5) -> Real:
+    """Least probability of keeping every population that is as good as the control.
+
+    With G_r the cdf of the r-th of n uniform order statistics, it is
+
+        J_c(k) = integral of (1 - G_r)^k dG_(r - c),    J_r(k) = 1.
+
+    Source: Rizvi, Sobel and Woodworth (1968), equation 3.7.
+
+    >>> print(f"{pcs(3, 25, 6):.6f}")
+    0.905222
+    """
+    return 1 - lowered.control_miss(k, n, rank(n, quantile), c)
+
+
+@procedure(HAS_RANK, result="c")
+def constant(k: Challengers, n: Observations, p_star: PStar, *, quantile: Level = 0.5) -> Count:
+    """The least c that keeps all populations as good as the control with probability p_star.
+
+    Keep a population if its r-th order statistic is at least the control's (r - c)-th, where
+    ``r = floor((n + 1) * quantile)``. A result equal to r means that n is too small for this
+    ``p_star``: the rule then keeps every population, whatever the data.
+
+    Source: Rizvi, Sobel and Woodworth (1968), section 3. Their Table 1 prints r - c.
+
+    >>> constant([1, 3, 9], 25, 0.9)
+    array([5, 6, 8])
+    """
+    return lowered.least_lowering(lowered.control_miss, k, n, rank(n, quantile), p_star)
+
+
+@procedure(HAS_RANK)
+def randomised_constant(
+    k: Challengers, n: Observations, p_star: PStar, *, quantile: Level = 0.5
+) -> Randomised:
+    """The `constant` c, and the chance of using c - 1 instead that meets p_star exactly.
+
+    The chance is (J_c - p_star) / (J_c - J_(c - 1)). It is 0 if c is 0, when even the strictest
+    rule exceeds ``p_star``.
+
+    Source: Rizvi, Sobel and Woodworth (1968), section 2.
+
+    >>> print("{} {:.6f}".format(*randomised_constant(1, 3, 0.7)))
+    1 0.333333
+    """
+    r = rank(n, quantile)
+    c = lowered.least_lowering(lowered.control_miss, *lax.stop_gradient((k, n, r, p_star)))
+    here, stricter = each(lowered.control_miss, (k, n, r, c), (k, n, r, jnp.maximum(c - 1, 0)))
+    return Randomised(c, jnp.where(c == 0, 0, snap((1 - p_star - here) / (stricter - here), 0, 1)))
+
+
+@procedure(HAS_RANK, result="p_star")
+def largest_p_star(k: Challengers, n: Observations, *, quantile: Level = 0.5) -> Real:
+    """The largest guarantee that n observations can give while still able to drop a population.
+
+    It is J_(r - 1)(k), the `pcs` when the bar is the control's smallest observation.
+
+    Source: Rizvi, Sobel and Woodworth (1968), equation 3.12.
+
+    >>> print(f"{largest_p_star(1, 5):.6f}")
+    0.916667
+    """
+    r = rank(n, quantile)
+    return 1 - lowered.control_miss(k, n, r, r - 1)
+
+
+@procedure(HAS_RANK, WITHIN_RANK, result="pcs")
+def crossing_pcs(k: Challengers, n: Observations, c: Lowering, *, quantile: Level = 0.5) -> Real:
+    """Least probability of keeping every good population when cdfs may cross the control's.
+
+    It is G_(r - c)(quantile) (1 - G_r(quantile))^k, below 0.64^k unless c = r, so no useful
+    guarantee survives crossing. For a known standard it is ``standard_pcs(k, n, 0)``.
+
+    Source: Rizvi, Sobel and Woodworth (1968), equations 3.14 and 4.9.
+
+    >>> print(f"{crossing_pcs(2, 3, 1):.6f}")
+    0.218750
+    """
+    bar = rank(n, quantile) - c
+    below = beta.cdf(lowered.bar(n, bar), Split(quantile, 1 - quantile)).below
+    return jnp.where(
+        bar < 0.5, 1, below * jnp.exp(k * standard.dropped(n, quantile, 0.0).flipped.log())
+    )
+
+
+@procedure(HAS_RANK, BAR_EXISTS, result="pcs")
+def standard_pcs(k: Challengers, n: Observations, beta: Slack, *, quantile: Level = 0.5) -> Real:
+    """Least probability of keeping every population that is as good as a known standard.
+
+        J'(k) = (1 - G_r(quantile - beta))^k
+
+    Source: Rizvi, Sobel and Woodworth (1968), equation 4.5.
+
+    >>> print(f"{standard_pcs(2, 1, 0.4):.6f}")
+    0.810000
+    """
+    return jnp.exp(k * standard.dropped(n, quantile, beta).flipped.log())
+
+
+@procedure(HAS_RANK, result="beta")
+def standard_constant(
+    k: Challengers, n: Observations, p_star: PStar, *, quantile: Level = 0.5
+) -> Real:
+    """The least beta that keeps all as good as a known standard with probability p_star.
+
+    Keep a population if its r-th order statistic is at least the standard's ``quantile - beta``
+    quantile. The constant is the least beta >= 0 whose `standard_pcs` reaches ``p_star``.
+
+    Source: Rizvi, Sobel and Woodworth (1968), section 4.
+
+    >>> print(f"{standard_constant(2, 1, 0.81):.6f}")
+    0.400000
+    """
+    log_kept = jnp.log(p_star) / k
+    return standard.slack_for(n, quantile, Split(-jnp.expm1(log_kept), jnp.exp(log_kept)))

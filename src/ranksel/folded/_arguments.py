@@ -1,0 +1,14 @@
+"""The two guarantees of the least-bias rule."""
+
+from typing import Annotated, Any, TypeAlias
+
+from ranksel._vocabulary import above_chance, guarantee
+
+P0: TypeAlias = Annotated[
+    Any, guarantee("guaranteed probability of keeping a control that is best")
+]
+P1: TypeAlias = Annotated[
+    Any, guarantee("guaranteed probability of finding a clearly better population")
+]
+
+BEAT_CHANCE = above_chance("p0"), above_chance("p1")

@@ -1,0 +1,227 @@
+"""The two-stage rule for an unknown variance: its sample size, and how large to make stage one."""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated, Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.tree_util import Partial
+
+from ranksel._contract.domain import Choice, Number, Requires
+from ranksel._contract.procedure import Count, Real, procedure
+from ranksel._laws import least_bias, stein
+from ranksel._numerics.minimise import minimising_integer
+from ranksel._vocabulary import MAX_N, Challengers, positive, sample_too_large, within_limit
+from ranksel.folded._arguments import BEAT_CHANCE, P0, P1
+
+_DeltaStar = Annotated[
+    Any, positive("least lead in absolute mean worth detecting, in the data's units")
+]
+_FirstSize = Annotated[
+    Any, Number("observations per population in the first stage", 2, MAX_N, whole="always")
+]
+_Estimate = Annotated[Any, Number("pooled standard deviation of the first stage", 0, brackets="[)")]
+_Sigma = Annotated[Any, positive("true standard deviation of one observation")]
+_SigmaLow = Annotated[Any, positive("least plausible standard deviation")]
+_SigmaHigh = Annotated[Any, positive("largest plausible standard deviation")]
+_Sigmas = Annotated[
+    Any, Number("the standard deviations that the prior allows", 0, brackets="()", vector=True)
+]
+_Weights = Annotated[
+    Any,
+    Number(
+        "their prior weights, in any units; equal by default",
+        0,
+        brackets="[)",
+        vector=True,
+        optional=True,
+    ),
+]
+_PoolControl = Annotated[
+    bool,
+    Choice(
+        "pool the control's variance too, for df = (k + 1)(n0 - 1) and not k (n0 - 1)",
+        (False, True),
+    ),
+]
+
+_TOO_LARGE = sample_too_large("raise delta_star, or lower p0 or p1")
+
+
+class SecondStage(NamedTuple):
+    """Observations per population, the control included."""
+
+    n: Count
+    """In both stages together."""
+    more: Count
+    """In the second stage."""
+
+
+class FirstStage(NamedTuple):
+    """The best size of the first stage."""
+
+    n0: Count
+    regret: Real
+    """Expected observations per population beyond those that a known sigma would need."""
+
+
+class _Plan(NamedTuple):
+    k: Array
+    p0: Array
+    p1: Array
+    pooled: Array
+    """How many populations estimate the variance."""
+
+    def delta(self, n0: Array | None) -> Array:
+        """The constant after a first stage of n0, or with None for a known variance."""
+        df = math.inf if n0 is None else self.pooled * (n0 - 1)
+        return least_bias.constants(self.k, self.p0, self.p1, df)[0]
+
+    def expected_sizes(self, n0: Array, spreads: Array) -> Array:
+        """E[N] for each of several values of sigma / delta_star."""
+        means = (self.delta(n0) * spreads) ** 2
+        return lax.map(lambda mean: stein.expected_size(n0, self.pooled * (n0 - 1), mean), means)
+
+
+def _plan(k: Array, p0: Array, p1: Array, pool_control: bool) -> _Plan:
+    return _Plan(k, p0, p1, k + 1 if pool_control else k)
+
+
+def _regret(plan: _Plan, spreads: Array, known: Array, weights: Array | None, n0: Array) -> Array:
+    """The weighted mean of the regrets, or without weights the worst."""
+    regrets = plan.expected_sizes(n0, spreads) - known
+    return regrets.max() if weights is None else jnp.average(regrets, weights=weights)
+
+
+def _best_first_stage(
+    plan: _Plan, spreads: Array, known: Array, weights: Array | None
+) -> FirstStage:
+    largest = within_limit(known.max())
+    # Small sizes can want a first stage beyond themselves, for the sake of its degrees of freedom.
+    most = jnp.where(largest < jnp.inf, jnp.minimum(2 * largest + 100, MAX_N), jnp.nan)
+    n0, regret = minimising_integer(Partial(_regret, plan, spreads, known, weights), 2.0, most)
+    return FirstStage(jnp.where(largest == jnp.inf, largest, n0), regret)
+
+
+@procedure(*BEAT_CHANCE, past_limit=_TOO_LARGE)
+def second_stage(
+    k: Challengers,
+    p0: P0,
+    p1: P1,
+    delta_star: _DeltaStar,
+    n0: _FirstSize,
+    s: _Estimate,
+    *,
+    pool_control: _PoolControl = False,
+) -> SecondStage:
+    """The total and the second-stage observations per population, once stage one has given s.
+
+    With delta from `constants` at the first stage's degrees of freedom, the total is
+    ``max(n0, floor((delta * s / delta_star)^2) + 1)``.
+
+    Source: Lee and Lee (1982), equation 3.4.
+
+    >>> print(*second_stage(4, 0.9, 0.9, 1, n0=11, s=4))
+    405 394
+    """
+    plan = _plan(k, p0, p1, pool_control)
+    n = within_limit(jnp.maximum(n0, least_bias.size(plan.delta(n0), s / delta_star)))
+    return SecondStage(n, n - n0)
+
+
+@procedure(*BEAT_CHANCE, result="n")
+def expected_size(
+    k: Challengers,
+    p0: P0,
+    p1: P1,
+    delta_star: _DeltaStar,
+    n0: _FirstSize,
+    sigma: _Sigma,
+    *,
+    pool_control: _PoolControl = False,
+) -> Real:
+    """The expected total of observations per population in the two-stage rule.
+
+    It is the exact mean of `second_stage`'s n: n0 plus the sum over j >= n0 of the chi-square tails
+    P(n > j).
+
+    Source: Lee and Lee (1982), section 3, which gives it to within one observation.
+
+    >>> print(f"{expected_size(4, 0.9, 0.9, 1, n0=11, sigma=4):.3f}")
+    405.229
+    """
+    return _plan(k, p0, p1, pool_control).expected_sizes(n0, (sigma / delta_star)[None])[0]
+
+
+@procedure(
+    *BEAT_CHANCE,
+    Requires(
+        "sigma_low must be at most sigma_high",
+        lambda sigma_low, sigma_high: sigma_low <= sigma_high,
+    ),
+    past_limit=_TOO_LARGE,
+    heavy=True,
+)
+def minimax_first_stage(
+    k: Challengers,
+    p0: P0,
+    p1: P1,
+    delta_star: _DeltaStar,
+    sigma_low: _SigmaLow,
+    sigma_high: _SigmaHigh,
+    *,
+    pool_control: _PoolControl = False,
+) -> FirstStage:
+    """The first-stage size whose worst regret over a range of sigma is least, and that regret.
+
+    The regret is the `expected_size` less the `sample_size` that a known sigma would need.
+
+    Source: Lee and Lee (1982), section 3, after Bechhofer and Turnbull (1978).
+
+    >>> print("{} {:.3f}".format(*minimax_first_stage(4, 0.9, 0.9, 1, 1, 4)))
+    31 6.550
+    """
+    plan = _plan(k, p0, p1, pool_control)
+    delta, low, high = plan.delta(None), sigma_low / delta_star, sigma_high / delta_star
+    least, most = least_bias.size(delta, low), least_bias.size(delta, high)
+    # The regret peaks just before each step of the known size, and those peaks are convex in it.
+    steps = jnp.stack([least, most - 1])
+    spreads = jnp.append(jnp.where(least < most, jnp.sqrt(steps) / delta, high), high)
+    return _best_first_stage(
+        plan, spreads, jnp.append(jnp.where(least < most, steps, most), most), None
+    )
+
+
+@procedure(
+    *BEAT_CHANCE,
+    Requires("weights must not all be 0", lambda weights: weights.max(axis=-1) > 0),
+    past_limit=_TOO_LARGE,
+    heavy=True,
+)
+def prior_first_stage(
+    k: Challengers,
+    p0: P0,
+    p1: P1,
+    delta_star: _DeltaStar,
+    sigmas: _Sigmas,
+    *,
+    weights: _Weights = None,
+    pool_control: _PoolControl = False,
+) -> FirstStage:
+    """The first-stage size whose mean regret under a prior on sigma is least, and that regret.
+
+    The prior puts ``weights`` on ``sigmas``, which run over their last axis. For a continuous
+    prior, pass the nodes and weights of a quadrature rule, or evenly spaced quantiles.
+
+    Source: Lee and Lee (1982), section 3.
+
+    >>> print("{} {:.3f}".format(*prior_first_stage(4, 0.9, 0.9, 1, [1, 2, 4], weights=[1, 2, 1])))
+    25 3.121
+    """
+    plan, spreads = _plan(k, p0, p1, pool_control), sigmas / delta_star
+    known = least_bias.size(plan.delta(None), spreads)
+    return _best_first_stage(
+        plan, spreads, known, jnp.ones_like(sigmas) if weights is None else weights
+    )
