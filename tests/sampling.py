@@ -1,5 +1,6 @@
 """Random cells that reach the corners of the domain, and checks that several test files share."""
 
+import jax
 import numpy as np
 
 SURE = 1 - 1e-9
@@ -57,3 +58,11 @@ def assert_least(miss, value, step, p_star, least):
     allowed = 1 - p_star + 1e-12
     assert miss(value) <= allowed
     assert value - step < least or miss(value - step) > allowed
+
+
+def quick_jit(function):
+    """A jit that compiles fast and runs slowly, for second derivatives of a few cells."""
+    options = {"xla_backend_optimization_level": 0}
+    if jax.__version_info__[:2] == (0, 10):
+        options["xla_cpu_use_fusion_emitters"] = False
+    return jax.jit(function, compiler_options=options)

@@ -184,3 +184,32 @@ def test_closed_pipe_and_unusable_cache_are_quiet(tmp_path):
         assert process.stdout.readline() == "k,d,pcs\n"
         process.stdout.close()
         assert process.stderr.read() == ""
+
+
+def test_a_vector_is_one_value(run):
+    out = run("folded.pcs_at --means 0,3 --control-mean 3 --d 1,2 --format json")[1]
+    expected = folded.pcs_at([0, 3], 3, [1, 2])
+    assert json.loads(out) == [
+        {"means": [0, 3], "control_mean": 3, "d": d, "pcs": p}
+        for d, p in zip([1, 2], expected, strict=True)
+    ]
+
+
+def test_a_switch_needs_no_value(run):
+    command = "quantiles.sample_size --k 3 --p-star 0.9 --epsilon 0.1 --formulation 2B --format csv --any-n"
+    assert run(command)[1].splitlines()[1].endswith("True,80")
+    assert [row[-8:] for row in run(command + " false,true")[1].split()[1:]] == [
+        "False,81",
+        ",True,80",
+    ]
+
+
+def test_tiny_results_do_not_print_as_zero(run):
+    assert run("special.folded_normal_sf --x 10,30,inf --mean 0")[1].split()[-6:] == [
+        "10",
+        "1.52e-23",
+        "30",
+        "9.81e-198",
+        "inf",
+        "0.000000",
+    ]

@@ -242,3 +242,8 @@ def test_efficiencies_vanish_with_delta():
     assert_allclose(control.bahadur_rate(delta), delta**2, rtol=1e-8)
     assert_allclose(control.ranks_efficiency(delta), 12 * delta**2, rtol=1e-6)
     assert_allclose(control.means_efficiency(delta), 2 * math.pi * delta**2, rtol=1e-6)
+
+
+def test_sample_size_past_the_limit():
+    with pytest.raises(ValueError, match=r"limit n = 10,000,000.*delta=0\.0001"):
+        control.sample_size(5, 0.95, 0.05, 1e-4)

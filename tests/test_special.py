@@ -84,7 +84,7 @@ def derivatives(function, points):
         slope = jax.grad(lambda x: function(*x))(x)
         return slope, slope
 
-    hessians, slopes = jax.jit(jax.vmap(jax.jacfwd(gradient, has_aux=True)))(
+    hessians, slopes = sampling.quick_jit(jax.vmap(jax.jacfwd(gradient, has_aux=True)))(
         jnp.array(points, float)
     )
     return np.asarray(slopes), np.asarray(hessians)
@@ -105,7 +105,7 @@ def assert_derivatives(slopes, hessians, exact, points):
 def test_beta_derivatives(x64):
     points = [
         (1, 2, 0.5), (2, 3, 0.5), (1, 1, 0.5), (1, 1, 0.2), (1e-5, 3, 0.1), (1e-3, 1e-4, 0.7),
-        (0.3, 400, 0.02), (7, 0.01, 0.5), (30, 50, 0.05), (1e4, 3e4, 0.249), (1e8, 1e8, 0.4999),
+        (0.3, 400, 0.02), (7, 0.01, 0.5), (30, 50, 0.05), (1e4, 3e4, 0.249), (1e8, 1e8, 0.4998),
     ]  # fmt: skip
     ends = [(1, 3, 0), (2, 3, 0), (5, 3, 0), (3, 1, 1)]
     slopes, hessians = derivatives(special.betainc, points + ends)

@@ -8,8 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sampling import quick_jit
 
-from ranksel import control, folded, means, quantiles
+from ranksel import control, folded, means, quantiles, special
 
 
 def sobel(formulation, t):
@@ -37,6 +38,70 @@ REAL = {
     ),
     "control.pcs": (lambda k, n: control.pcs(k, n, 2), [3, 9]),
 }
+REAL |= {
+    "folded.pcs_at": (lambda d, a, b, c: folded.pcs_at([a, b, -2.0], c, d - 1), [1.5, 0.3, 2, 1.5]),
+    "control.inferiority": (
+        lambda scale, shift, q: control.inferiority(shift=shift, scale=scale, quantile=q),
+        [1.5, -1, 0.3],
+    ),
+    "control.ranks_sample_size": (
+        lambda k, b, d, q: control.ranks_sample_size(
+            k, 0.9, b, d, quantile=q, scores="exponential"
+        ),
+        [3, 0.1, 0.25, 0.5],
+    ),
+}
+# The same mechanisms again, too slow to compile for every run: run with -m exhaustive.
+MORE_REAL = {
+    "standard_constant": (control.standard_constant, [3, 9, 0.9]),
+    "betaincc": (special.betaincc, [2, 3, 0.4]),
+    "t_quantile": (lambda df, p: special.t_quantile(p, df), [4, 0.5]),
+    "folded_normal_quantile": (
+        lambda p, mean: special.folded_normal_quantile(p - 1, mean),
+        [1.3, 0.0],
+    ),
+    "quantiles.subset_pcs": (lambda k, n: quantiles.subset_pcs(k, n, 2), [3, 9]),
+    "largest_p_star": (control.largest_p_star, [3, 5]),
+    "crossing_pcs": (lambda k, n, q: control.crossing_pcs(k, n, 1, quantile=q), [2, 9, 0.35]),
+    "standard_pcs": (control.standard_pcs, [3, 9, 0.1]),
+    "randomised_constant": (lambda p: control.randomised_constant(2, 7, p).chance, [0.8]),
+    "error_rates": (lambda k, n: control.error_rates(k, n, 1), [3, 9]),
+    "standard_rates": (control.standard_rates, [3, 9, 0.1]),
+    "risk": (lambda n, penalty: control.risk(3, n, 1, penalty), [9, 4]),
+    "minimax": (lambda penalty: control.minimax(4, 25, penalty - 1).risk, [6]),
+    "standard_risk": (
+        lambda n, beta, penalty: control.standard_risk(3, n, beta, penalty),
+        [9, 0.1, 4],
+    ),
+    "standard_minimax": (lambda n, penalty: control.standard_minimax(5, n, penalty), [9, 3.3]),
+    "inferior_rate": (
+        lambda n, delta, q: control.inferior_rate(n, 2, delta, quantile=q),
+        [21, 0.1, 0.4],
+    ),
+    "approximate_sample_size": (control.approximate_sample_size, [5, 0.95, 0.05, 0.1]),
+    "means_sample_size": (control.means_sample_size, [5, 0.95, 0.05, 0.1]),
+    "ranks_efficiency": (
+        lambda d, q: control.ranks_efficiency(d, quantile=q, scores="exponential"),
+        [0.2, 0.4],
+    ),
+    "means_efficiency": (lambda d, q: control.means_efficiency(d, quantile=q), [0.1, 0.4]),
+    "pcs_at df": (lambda df, d, a: folded.pcs_at([a, 2.0], 0.2, d, df=df), [6, 1, -0.5]),
+    "expected_size": (lambda sigma, p1: folded.expected_size(4, 0.9, p1, 1, 11, sigma), [1.3, 0.8]),
+    "prior_first_stage": (
+        lambda s, w: folded.prior_first_stage(4, 0.9, 0.9, 1, [s, 2.0], weights=[w, 1.0]).regret,
+        [1.01, 2],
+    ),
+}
+MORE_COUNTS = {
+    "any_n": (
+        lambda k, p, e, q: quantiles.sample_size(k, p, e, quantile=q, any_n=True),
+        [4, 0.9, 0.1, 0.29],
+    ),
+    "subset": (quantiles.subset_constant, [3, 25, 0.9]),
+    "control size": (lambda *x: control.sample_size(*x).c, [5, 0.95, 0.05, 0.1]),
+    "second stage": (lambda *x: folded.second_stage(*x).more, [4, 0.9, 0.9, 1, 11, 4]),
+    "first stage": (lambda *x: folded.minimax_first_stage(*x).n0, [4, 0.9, 0.9, 1, 1, 2]),
+}
 COUNTS = {
     "means": (means.sample_size, [5, 0.95, 0.5]),
     "folded": (folded.sample_size, [4, 0.9, 0.9, 1]),
@@ -46,6 +111,14 @@ COUNTS = {
     ),
     "control": (control.constant, [3, 25, 0.9]),
 }
+
+
+def cases(usual, more):
+    extra = [
+        pytest.param(*case, id=name, marks=pytest.mark.exhaustive) for name, case in more.items()
+    ]
+    usual = [pytest.param(*case, id=name) for name, case in usual.items()]
+    return pytest.mark.parametrize(("function", "good"), usual + extra)
 
 
 def differences(function, x):
@@ -59,9 +132,8 @@ def differences(function, x):
     return np.stack(slopes, axis=-1)
 
 
-@pytest.mark.parametrize("name", REAL)
-def test_derivatives_beside_a_bad_cell(x64, name):
-    function, good = REAL[name]
+@cases(REAL, MORE_REAL)
+def test_derivatives_beside_a_bad_cell(x64, function, good):
     good = np.array(good, float)
 
     def total(x):
@@ -72,7 +144,7 @@ def test_derivatives_beside_a_bad_cell(x64, name):
         value, slope = jax.value_and_grad(total)(x)
         return slope, (value, slope)
 
-    derivatives = jax.jit(jax.vmap(jax.jacfwd(gradient, has_aux=True)))
+    derivatives = quick_jit(jax.vmap(jax.jacfwd(gradient, has_aux=True)))
 
     def beside_bad(x):
         hessians, (values, slopes) = derivatives(jnp.array([x, np.r_[0, x[1:]]]))
@@ -87,20 +159,18 @@ def test_derivatives_beside_a_bad_cell(x64, name):
     assert_allclose(hessian, differences(lambda x: beside_bad(x)[1], good), rtol=1e-6, atol=1e-8)
 
 
-@pytest.mark.parametrize("name", REAL)
-def test_float32(name):
-    function, good = REAL[name]
-    found = jax.tree.leaves(function(*jnp.array(good, jnp.float32)))
+@cases(REAL, MORE_REAL)
+def test_float32(function, good):
+    found = jax.tree.leaves(quick_jit(function)(*jnp.array(good, jnp.float32)))
     assert all(x.dtype == jnp.float32 for x in found)
     assert_allclose(found, jax.tree.leaves(function(*good)), rtol=1e-4)
 
 
 @pytest.mark.parametrize("enabled", [False, True])
-@pytest.mark.parametrize("name", COUNTS)
-def test_counts_beside_a_bad_cell(name, enabled):
-    function, good = COUNTS[name]
+@cases(COUNTS, MORE_COUNTS)
+def test_counts_beside_a_bad_cell(function, good, enabled):
     with jax.enable_x64(enabled):
-        found = jax.jit(jax.vmap(lambda x: function(*x)))(jnp.array([good, [0, *good[1:]]]))
+        found = quick_jit(jax.vmap(lambda x: function(*x)))(jnp.array([good, [0, *good[1:]]]))
     assert found.dtype == (jnp.int64 if enabled else jnp.int32)
     assert_array_equal(found, [function(*good), -1])
 

@@ -21,7 +21,7 @@ def label(value: Any) -> str:
 def _number(value: Any, digits: int) -> str:
     if not isinstance(value, float):
         return str(value)
-    plain = abs(value) < 1e-15 or 10.0 ** -(digits // 2) <= abs(value) < 1e7
+    plain = value == 0 or 10.0 ** -(digits // 2) <= abs(value) < 1e7
     return f"{value:z.{digits}f}" if plain else f"{value:.{max(digits - 4, 1)}e}"
 
 
@@ -61,7 +61,12 @@ def _table(
 ) -> Iterator[str]:
     """Columns that do not fit in ``width`` continue in another block below."""
     stub = [max(map(len, [name, *texts])) for name, texts in down.items()]
-    extremes = rows.min(), rows.max(), np.abs(rows).min(), rows[rows < 1e7].max(initial=0)
+    extremes = (
+        rows.min(),
+        rows.max(),
+        np.where(rows == 0, 1, np.abs(rows)).min(),
+        rows[rows < 1e7].max(initial=0),
+    )
     cell = max(map(len, [*heads, *(_number(value.item(), digits) for value in extremes)]))
     margin = sum(stub) + len(_GAP) * len(stub)
     per_block = max(1, (width - margin + len(_GAP)) // (cell + len(_GAP)))

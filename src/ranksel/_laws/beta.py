@@ -21,7 +21,7 @@ from ranksel._numerics.elementary import (
     stirling_error,
 )
 from ranksel._numerics.loops import each
-from ranksel._numerics.quadrature import between_nodes, legendre
+from ranksel._numerics.quadrature import between_nodes, legendre_table
 
 
 class Split(NamedTuple):
@@ -113,12 +113,13 @@ def _reach(a: Array, b: Array, x: Split, depth: float) -> Array:
 
 def mills_ratio(a: Array, b: Array, x: Split) -> Array:
     """The tail below x over the logit's density there, for x left of the peak and a >= 1."""
-    reach = _reach(*lax.stop_gradient((a, b, x)), by_precision(a, 34.0, 18.0)) / 8
+    reach = _reach(*lax.stop_gradient((a, b, x)), by_precision(a, 34.0, 18.0))
     # Squaring spreads the nodes along the exponential tail that a shape near 1 has.
-    nodes, weights = legendre(1.0, jnp.full_like(a, 3.0), by_precision(a, 28, 14))
-    return (
-        2 * reach * jnp.sum(weights * nodes * jnp.exp(-_fall(a, b, x, reach * (nodes**2 - 1))[0]))
+    unit, weights = legendre_table(by_precision(a, 28, 14))
+    nodes, weights = (
+        jnp.asarray(v, a.dtype) for v in (unit * (1 + unit) / 2, weights * (0.5 + unit))
     )
+    return reach * jnp.dot(jnp.exp(-_fall(a, b, x, reach * nodes)[0]), weights, precision="highest")
 
 
 def cdf(beta: Beta, x: Split) -> Split:

@@ -91,7 +91,7 @@ def tail(law: Beta, x: Split, log_nearer: Array) -> Tail:
     a, b = jnp.where(left, law.a, law.b), jnp.where(left, law.b, law.a)
     integrated = log_height + log(beta.mills_ratio(a, b, x.where(left, x.flipped)))
     integrated = jnp.where(log_height == -jnp.inf, log_height, integrated)
-    value = only_if(by_series, lambda: _log_series(near, far, nearer, log_nearer), integrated)
+    value = only_if(by_series, _log_series, (near, far, nearer, log_nearer), integrated)
     return Tail(smaller(value, 0), jnp.where(by_series, small, left))
 
 

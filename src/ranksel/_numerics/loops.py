@@ -25,9 +25,16 @@ def each(function: Callable[..., _T], *calls: tuple[Any, ...]) -> list[_T]:
     return [item(results, i) for i in range(len(calls))]
 
 
-def only_if(needed: Array, function: Callable[[], _T], otherwise: _T) -> _T:
-    """``function()`` where it is needed. Unlike ``cond`` under vmap, a block that never needs it
-    skips the work."""
-    return lax.while_loop(
-        lambda state: state[0], lambda _: (needed & False, function()), (needed, otherwise)
-    )[1]
+def only_if(
+    needed: Array, function: Callable[..., _T], arguments: tuple[Array, ...], otherwise: _T
+) -> _T:
+    """``function(*arguments)`` where it is needed.
+
+    Unlike ``cond`` under vmap, a block of cells that never needs it skips the work.
+    """
+
+    def run_once(state: tuple[Array, _T]) -> tuple[Array, _T]:
+        # Tying the arguments to the state stops XLA from hoisting the work out of the loop.
+        return ~state[0], function(*(jnp.where(state[0], x, jnp.nan) for x in arguments))
+
+    return lax.while_loop(lambda state: state[0], run_once, (needed, otherwise))[1]

@@ -23,7 +23,8 @@ class Rule(NamedTuple):
 
 
 @functools.cache
-def _legendre_table(count: int, ends: bool) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def legendre_table(count: int, ends: bool = False) -> tuple[NDArray[np.float64], ...]:
+    """Gauss-Legendre nodes and weights on (0, 1)."""
     nodes, weights = np.polynomial.legendre.leggauss(count - 2 * ends)
     nodes, weights = (nodes + 1) / 2, weights / 2
     return (np.r_[0.0, nodes, 1.0], np.r_[0.0, weights, 0.0]) if ends else (nodes, weights)
@@ -31,7 +32,7 @@ def _legendre_table(count: int, ends: bool) -> tuple[NDArray[np.float64], NDArra
 
 def legendre(low: Scalar, high: Array, count: int, *, ends: bool = False) -> Rule:
     """Gauss-Legendre on an interval. ``ends`` spends two nodes, of weight 0, on its ends."""
-    nodes, weights = (jnp.asarray(table, high.dtype) for table in _legendre_table(count, ends))
+    nodes, weights = (jnp.asarray(table, high.dtype) for table in legendre_table(count, ends))
     return Rule(low + (high - low) * nodes, (high - low) * weights)
 
 
