@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import ranksel
-from ranksel import folded, means
+from ranksel import folded, means, quantiles
 from ranksel._cli import main
 from ranksel._cli.table import procedures
 
@@ -196,12 +196,14 @@ def test_a_vector_is_one_value(run):
 
 
 def test_a_switch_needs_no_value(run):
-    command = "quantiles.sample_size --k 3 --p-star 0.9 --epsilon 0.1 --formulation 2B --format csv --any-n"
-    assert run(command)[1].splitlines()[1].endswith("True,80")
-    assert [row[-8:] for row in run(command + " false,true")[1].split()[1:]] == [
-        "False,81",
-        ",True,80",
-    ]
+    command = "quantiles.sample_size --k 3 --p-star 0.9 --epsilon 0.1 --formulation 2B --format csv"
+    odd, first = (
+        quantiles.sample_size(3, 0.9, 0.1, formulation="2B", any_n=x) for x in (False, True)
+    )
+    rows = [f"3,0.9,0.1,2B,False,{odd}", f"3,0.9,0.1,2B,True,{first}"]
+    assert first < odd
+    assert run(f"{command} --any-n")[1].split()[1:] == rows[1:]
+    assert run(f"{command} --any-n false,true")[1].split()[1:] == rows
 
 
 def test_tiny_results_do_not_print_as_zero(run):

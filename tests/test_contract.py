@@ -158,6 +158,7 @@ BAD = [
     ("control.standard_pcs(3, 9, 0.6)", "beta must be at most quantile"),
     ("control.minimax(3, 9, -1)", "penalty must be"),
     ("control.approximate_sample_size(3, 0.6, 0.7, 0.1)", "beta_star must be less than p_star"),
+    ("control.pcs(3, 9.6, 5)", "or r - 1 if n is not whole"),
     ("control.pcs(3, 9, 6)", "c must be at most r"),
     ("control.constant(3, 9.5, 0.9)", "n must be a whole number"),
     ("control.constant(3, 9, 0.9, quantile=1)", "quantile must be .*below 1"),

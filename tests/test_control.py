@@ -159,3 +159,9 @@ def test_standard_rule_keeps_its_guarantee(rng):
     assert rates.misclassified == pytest.approx(k * rates.bad_kept)
     # With no slack and an even n, more good populations are dropped than kept.
     assert control.standard_rates(4, 2, 0) == pytest.approx((0.25, 0.25, 3))
+
+
+def test_pcs_between_whole_n():
+    for n, c in [(1.5, 0), (4.3, 1), (20.7, 0), (20.7, 9)]:
+        expected = 1 - reference.control_miss(2.5, n, c, r=(n + 1) / 2)
+        assert control.pcs(2.5, n, c) == pytest.approx(expected, abs=1e-10)

@@ -54,6 +54,7 @@ def test_beta_inputs_that_have_broken_other_libraries():
     a = 10.0 ** -np.arange(41)
     assert_allclose(special.betainc(a, 1, 0.25), 0.25**a, rtol=1e-14)
     assert_allclose(special.betaincc(a, 1, 0.25), -np.expm1(a * np.log(0.25)), rtol=1e-12)
+    assert_array_equal(special.betaincinv(a[4:], 3, 1e-9), 0)
     shape = 10.0 ** np.arange(-6, 9)
     assert_allclose(special.betainc(shape, shape, 0.5), 0.5, rtol=1e-11)
 

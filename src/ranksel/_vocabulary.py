@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ranksel._contract.domain import Number, Requires
-from ranksel._laws.ranking import rank
+from ranksel._laws.ranking import NEAR_WHOLE, rank
 from ranksel._numerics.elementary import log_choose, namespace
 
 MAX_K = 10**6
@@ -61,6 +61,13 @@ def _has_rank(n: Any, quantile: Any) -> Any:
     return (rank(n, quantile) >= 1) & (rank(n, 1 - quantile) >= 1)
 
 
+def _within_rank(c: Any, n: Any, quantile: Any) -> Any:
+    lowered = rank(n, quantile) - c  # a rank strictly between 0 and 1 has no order statistic
+    return (lowered >= 1 - NEAR_WHOLE) | (
+        (abs(lowered) < NEAR_WHOLE) & (abs(n - n.round()) < NEAR_WHOLE)
+    )
+
+
 SOME_LEFT_OUT = Requires("t must be less than k", lambda t, k: t <= k - 1)
 BEATS_CHANCE = Requires(
     "p_star must be at least 1 / C(k, t), which a random choice attains (1 / k for t = 1)",
@@ -72,7 +79,7 @@ HAS_RANK = Requires(
 
 
 WITHIN_RANK = Requires(
-    "c must be at most r = floor((n + 1) * quantile)", lambda c, n, quantile: c <= rank(n, quantile)
+    "c must be at most r = floor((n + 1) * quantile), or r - 1 if n is not whole", _within_rank
 )
 
 

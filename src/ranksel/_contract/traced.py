@@ -97,7 +97,7 @@ class _WithPartials:
 
         directions = jnp.eye(point.size, dtype=point.dtype)
         results, partials = jax.vmap(along, out_axes=(None, 0))(directions)
-        partials = jnp.where(jnp.isnan(results)[None], 0, partials)
+        partials = jnp.where(jnp.isfinite(results)[None], partials, 0)
         return jnp.concatenate([results, partials.ravel()])
 
 

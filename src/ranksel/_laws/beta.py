@@ -85,11 +85,8 @@ def _fall(a: Array, b: Array, x: Split, step: Array) -> tuple[Array, Array]:
     """How far the log density falls over ``step`` to the left of x, and its slope there."""
     # Of two equal forms, take the one that is linear in the smaller of x and 1 - x.
     small = x.below < 0.5
-    share, shape, sign = (
-        jnp.where(small, x.below, x.above),
-        jnp.where(small, a, b),
-        jnp.where(small, -1, 1),
-    )
+    share = jnp.where(small, x.below, x.above)
+    shape, sign = jnp.where(small, a, b), jnp.where(small, -1, 1)
     change = share * jnp.expm1(sign * step)
     fall = (a + b) * log1p(change) - sign * shape * step
     return fall, sign * ((a + b) * (share + change) / (1 + change) - shape)
@@ -115,10 +112,9 @@ def mills_ratio(a: Array, b: Array, x: Split) -> Array:
     """The tail below x over the logit's density there, for x left of the peak and a >= 1."""
     reach = _reach(*lax.stop_gradient((a, b, x)), by_precision(a, 34.0, 18.0))
     # Squaring spreads the nodes along the exponential tail that a shape near 1 has.
-    unit, weights = legendre_table(by_precision(a, 28, 14))
-    nodes, weights = (
-        jnp.asarray(v, a.dtype) for v in (unit * (1 + unit) / 2, weights * (0.5 + unit))
-    )
+    unit, plain = legendre_table(by_precision(a, 28, 14))
+    nodes = jnp.asarray(unit * (1 + unit) / 2, a.dtype)
+    weights = jnp.asarray(plain * (0.5 + unit), a.dtype)
     return reach * jnp.dot(jnp.exp(-_fall(a, b, x, reach * nodes)[0]), weights, precision="highest")
 
 

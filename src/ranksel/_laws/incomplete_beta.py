@@ -95,7 +95,7 @@ def tail(law: Beta, x: Split, log_nearer: Array) -> Tail:
     return Tail(smaller(value, 0), jnp.where(by_series, small, left))
 
 
-def tail_at_logit(law: Beta, logit: Array) -> Tail:
+def _tail_at_logit(law: Beta, logit: Array) -> Tail:
     below = logit < 0
     nearer = jnp.where(below, logit, -logit)
     point = beta.from_logit(nearer)
@@ -113,8 +113,8 @@ def cdf(a: Array, b: Array, x: Array, *, lower: bool) -> Array:
     return jnp.where(nearer == 0, jnp.where(small == lower, end, 1 - end), inside)
 
 
-def logit_quantile(a: Array, b: Array, p: Split) -> Array:
-    """The logit of the x with I_x(a, b) = p, for 0 < p < 1. It is finite where x underflows."""
+def _logit_quantile(a: Array, b: Array, p: Split) -> Array:
+    """The logit of the x with I_x(a, b) = p, for 0 < p < 1."""
     law, fixed = beta.law(a, b), lax.stop_gradient((a, b))
     z = normal.rough_probit(*p)
     # Shapes far below 1 put the root at about 1 / shape, where the tails are powers of x.
@@ -126,19 +126,21 @@ def logit_quantile(a: Array, b: Array, p: Split) -> Array:
     logit = jnp.where((b < 0.5) & (high > 0), jnp.maximum(logit, high), logit)
     # The unknown is asinh of the logit's distance from the start, in standard deviations.
     centre, scale = lax.stop_gradient((logit, jnp.minimum(jnp.sqrt(1 / a + 1 / b), 1 + abs(logit))))
+    underflows = abs(centre) > 1000  # the start is then within 50 of the root
     reach = jnp.arcsinh(1500 * (1 + 1 / jnp.minimum(a, b)) / scale)
-    found = find_root(Partial(_residual, law, p, centre, scale), 0 * logit, -reach, reach)
-    return centre + scale * jnp.sinh(found)
+    start = jnp.where(underflows, jnp.nan, 0 * logit)
+    found = find_root(Partial(_residual, law, p, centre, scale), start, -reach, reach)
+    return jnp.where(underflows, centre, centre + scale * jnp.sinh(found))
 
 
 def _residual(law: Beta, p: Split, centre: Array, scale: Array, x: Array) -> Array:
     lower = p.below < 0.5
-    found = tail_at_logit(law, centre + scale * jnp.sinh(x)).log_side(lower)
+    found = _tail_at_logit(law, centre + scale * jnp.sinh(x)).log_side(lower)
     return jnp.where(lower, found - log(p.below), log(p.above) - found)
 
 
 def quantile(a: Array, b: Array, p: Split) -> Array:
     """The x with I_x(a, b) = p."""
     inside = (p.below > 0) & (p.above > 0)
-    logit = logit_quantile(jnp.where(inside, a, jnp.nan), b, p)
+    logit = _logit_quantile(jnp.where(inside, a, jnp.nan), b, p)
     return jnp.where(inside, jax.nn.sigmoid(logit), lax.stop_gradient(p.below))

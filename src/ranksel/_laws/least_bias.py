@@ -31,9 +31,8 @@ def _rule(rivals: Array, delta: Array) -> tuple[Rule, Array]:
     )
     # Many rivals make a cliff where the first of them is expected.
     depth = jnp.sqrt(2 * jnp.log1p(rivals))
-    return stretch(0.0, last, delta - 0.9 * depth, 4.5 / depth).rule(
-        by_precision(delta, 48, 24)
-    ), last
+    mapped = stretch(0.0, last, delta - 0.9 * depth, 4.5 / depth)
+    return mapped.rule(by_precision(delta, 48, 24)), last
 
 
 def _known_tail(k: Array, delta: Array, gap: Array, lower: Array) -> Array:

@@ -7,6 +7,8 @@ from jax import Array, lax
 
 from ranksel._numerics.elementary import namespace
 
+NEAR_WHOLE = 1 / 16
+
 
 def level_tolerance(quantile: Any) -> Any:
     """The rounding error to forgive in a level such as 0.29 or 1 - 0.9."""
@@ -16,13 +18,13 @@ def level_tolerance(quantile: Any) -> Any:
 def rank(n: Any, quantile: Any) -> Any:
     """r = floor((n + 1) quantile) at whole n, and (n + 1) quantile between them.
 
-    Within 1/16 of a whole n, r moves away from its exact value at the rate ``quantile``. So at
+    Within `NEAR_WHOLE` of a whole n, r leaves its exact value at the rate ``quantile``. So at
     every whole n the derivative is that of a smooth curve through the exact value.
     """
     xp = namespace(n, quantile)
     whole = xp.round(n)
     exact = xp.floor((whole + 1) * (quantile + level_tolerance(quantile)))
-    return xp.where(abs(n - whole) < 1 / 16, exact + (n - whole) * quantile, (n + 1) * quantile)
+    return xp.where(abs(n - whole) < NEAR_WHOLE, exact + (n - whole) * quantile, (n + 1) * quantile)
 
 
 def period(quantile: Array, limit: int) -> Array:
