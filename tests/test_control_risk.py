@@ -48,16 +48,28 @@ def test_minimax_at_the_limits():
     assert np.all(risk <= k * (1 + 1e-12))
 
 
+def assert_worst_loss(kept, penalty, risk):
+    """``kept`` has a row per run, of populations that all equal the control; any j may be good."""
+    losses = [
+        (~kept[:, :j]).sum(1) + kept[:, j:].sum(1) + penalty * ~kept[:, :j].all(1)
+        for j in range(kept.shape[1] + 1)
+    ]
+    worst = max(losses, key=np.mean)
+    assert abs(worst.mean() - risk) < 4.5 * stats.sem(worst)
+
+
 def test_risk_is_attained(rng):
     k, n, r, c, penalty = 3, 9, 5, 1, 4
     data = np.sort(rng.random((200_000, k + 1, n)), axis=2)
     kept = data[:, 1:, r - 1] >= data[:, :1, r - c - 1]
-    losses = [
-        (~kept[:, :j]).sum(1) + kept[:, j:].sum(1) + penalty * ~kept[:, :j].all(1)
-        for j in range(k + 1)
-    ]
-    worst = max(losses, key=np.mean)
-    assert abs(worst.mean() - control.risk(k, n, c, penalty)) < 4.5 * stats.sem(worst)
+    assert_worst_loss(kept, penalty, control.risk(k, n, c, penalty))
+
+
+def test_standard_minimax_risk_is_attained(rng):
+    k, n, r, penalty = 3, 9, 5, 4
+    beta, risk = control.standard_minimax(k, n, penalty)
+    data = np.sort(rng.random((200_000, k, n)), axis=2)
+    assert_worst_loss(data[..., r - 1] >= 0.5 - beta, penalty, risk)
 
 
 def test_standard_minimax_is_the_global_minimum(rng):

@@ -14,9 +14,8 @@ from ranksel._numerics.elementary import (
     Scalar,
     by_precision,
     larger,
-    log1p,
+    log_complement,
     magnitude,
-    smaller,
     snap,
 )
 from ranksel._numerics.quadrature import stretch
@@ -29,7 +28,7 @@ def _log_unbeaten(z: Array, leads: Array, folds: Array) -> Array:
 
     def multiply(total: Array, rival: tuple[Array, Array]) -> tuple[Array, None]:
         below = normal.cdf(z - rival[0]) - normal.cdf(-z - rival[1])
-        return total + log1p(-smaller(below, 1 - jnp.finfo(z.dtype).epsneg)), None
+        return total + log_complement(below), None
 
     return lax.scan(multiply, 0 * z, (leads, folds))[0]
 

@@ -11,7 +11,7 @@ from jax import Array, lax
 from jax.tree_util import Partial
 
 from ranksel._laws import chi, folded_normal, lead, normal
-from ranksel._numerics.elementary import Scalar, by_precision, larger, log1p, smaller, snap
+from ranksel._numerics.elementary import Scalar, by_precision, larger, log_complement, smaller, snap
 from ranksel._numerics.quadrature import Rule, stretch
 from ranksel._numerics.roots import find_root
 
@@ -39,8 +39,7 @@ def _known_tail(k: Array, delta: Array, gap: Array, lower: Array) -> Array:
     """p1 if ``lower`` and otherwise 1 - p1, for U = 1."""
     (w, weights), last = _rule(k - 1, delta)
     control_smaller = normal.cdf(w - gap) - normal.cdf(gap - w - 2 * delta)
-    rival_smaller = smaller(folded_normal.cdf(w, delta), 1 - jnp.finfo(k.dtype).epsneg)
-    log_no_rival = (k - 1) * log1p(-rival_smaller)
+    log_no_rival = (k - 1) * log_complement(folded_normal.cdf(w, delta))
     wins = (1 - control_smaller) * jnp.exp(log_no_rival)
     loses = control_smaller - (1 - control_smaller) * jnp.expm1(log_no_rival)
     inside = jnp.sum(weights * normal.pdf(w) * jnp.where(lower, wins, loses))

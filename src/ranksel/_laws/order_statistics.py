@@ -19,7 +19,7 @@ from jax import Array, lax
 
 from ranksel._laws import beta, normal
 from ranksel._laws.beta import Beta, Split
-from ranksel._numerics.elementary import Scalar, by_precision, larger, log1p, smaller, snap
+from ranksel._numerics.elementary import Scalar, by_precision, larger, log_complement, smaller, snap
 from ranksel._numerics.loops import each, item
 from ranksel._numerics.quadrature import Rule, refine, running_sum, stretch
 
@@ -38,16 +38,12 @@ class Extreme(NamedTuple):
     draws: Scalar
 
 
-def _log_complement(chance: Array) -> Array:
-    return log1p(-smaller(chance, 1 - jnp.finfo(chance.dtype).epsneg))
-
-
 def _any_of(count: Scalar, chance: Array) -> tuple[Array, Scalar]:
     """The probability of at least one of ``count`` independent events, and its derivative."""
     chance = larger(chance, 0)
     if not isinstance(count, Array) and count == 1:
         return chance, 1.0
-    log_none = _log_complement(chance)
+    log_none = log_complement(chance)
     return -jnp.expm1(count * log_none), count * jnp.exp((count - 1) * log_none)
 
 

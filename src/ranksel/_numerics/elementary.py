@@ -93,6 +93,11 @@ def log1p(x: Array) -> Array:
     return log_with_excess(1 + x, x)
 
 
+def log_complement(chance: Array) -> Array:
+    """``log(1 - chance)``, kept finite where rounding has taken the chance to 1 or beyond."""
+    return log1p(-smaller(chance, 1 - jnp.finfo(chance.dtype).epsneg))
+
+
 def exp_remainder(x: Array) -> Array:
     """``exp(x) - 1 - x``, with full relative accuracy near 0."""
     series = x * x * polynomial([1 / math.factorial(i) for i in range(2, 13)], x)
