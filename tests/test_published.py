@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
-from ranksel import control, folded, quantiles
+from ranksel import bounds, control, folded, quantiles
 
 
 def table(name):
@@ -105,3 +105,11 @@ def test_bahadur_table():
     assert departures(rows, "delta", "eff_m_printed", as_printed, 1e-3 * as_printed) == {0.05}
     assert_allclose(control.ranks_efficiency(0.5), 3.213, atol=5e-4)
     assert control.means_efficiency(0.5) == np.inf
+
+
+def test_gupta_bounds():
+    rows = table("gupta1994_pcs_bound")
+    found = bounds.pcs_bound(rows["k"], rows["z"], confidence=1 - rows["alpha"], q=rows["q"])
+    assert len(rows) == 40
+    assert_allclose(found, rows["bound_recomputed"], rtol=0, atol=1e-9)
+    assert departures(rows, ["alpha", "q", "k"], "bound_printed", found, 2e-4) == set()

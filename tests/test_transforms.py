@@ -1,5 +1,6 @@
 """The JAX half of the call contract."""
 
+import math
 import subprocess
 import sys
 
@@ -9,8 +10,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sampling import quick_jit
+from scipy import stats
 
-from ranksel import control, folded, means, quantiles, special
+from ranksel import bounds, control, folded, means, mvn, quantiles, special
 
 
 def sobel(formulation, t):
@@ -21,6 +23,21 @@ def sobel(formulation, t):
 
     return pcs
 
+
+def rectangle(size, df=math.inf):
+    """The limits and correlations all move. The tolerance is loose, so the points do not."""
+    lags = abs(np.subtract.outer(range(size), range(size)))
+
+    def cdf(variance, rho, upper, lower):
+        xp = jnp if isinstance(rho, jax.Array) else np
+        cov = xp.where(lags == 0, variance, rho / (1.0 + lags))
+        limits = upper + np.linspace(0, 1, size), xp.where(lags[0] == 1, -np.inf, lower)
+        return mvn.cdf(limits[0], cov, lower=limits[1], df=df, tolerance=1e-2)
+
+    return cdf
+
+
+UNIFORM = stats.uniform(0, 4)
 
 # Each function of its real arguments, and a good cell. A first argument of 0 makes a bad one.
 REAL = {
@@ -50,6 +67,11 @@ REAL |= {
         ),
         [3, 0.1, 0.25, 0.5],
     ),
+}
+REAL |= {
+    "mvn.cdf 3": (rectangle(3), [1.5, 0.9, 0.3, -1.0]),
+    "max_quantile": (lambda m, p, rho: mvn.max_quantile(p, m, rho=rho), [5, 0.9, 0.3]),
+    "means.pcs": (lambda s, a, b: means.pcs([a, b, -1.0], [s, 0.4, 2.0]), [0.7, 1.0, 0.2]),
 }
 # The same mechanisms again, too slow to compile for every run: run with -m exhaustive.
 MORE_REAL = {
@@ -90,6 +112,44 @@ MORE_REAL = {
     "prior_first_stage": (
         lambda s, w: folded.prior_first_stage(4, 0.9, 0.9, 1, [s, 2.0], weights=[w, 1.0]).regret,
         [1.01, 2],
+    ),
+}
+MORE_REAL |= {
+    "mvn.cdf 7": (rectangle(7), [1.5, 0.9, 0.8, -2.0]),
+    "pcs_bound": (lambda k, z, c: bounds.pcs_bound(k, z, confidence=c), [6, 3.5, 0.9]),
+    "mvn.cdf 2 df": (rectangle(2, 4), [1.5, -0.9, 0.3, -1.0]),
+    "mvn.cdf 4 df": (rectangle(4, 4), [1.5, 0.9, 0.3, -1.0]),
+    "mvn.cdf in df": (lambda df: mvn.cdf(1, np.eye(7) + 1, df=df, tolerance=1e-2), [3]),
+    "max_quantile at one half": (lambda m, p: mvn.max_quantile(p, m), [5, 0.05]),
+    "max_cdf": (
+        lambda m, x, rho, df: mvn.max_cdf(x, m, rho=rho, df=df, two_sided=True),
+        [5, 2.0, 0.3, 6],
+    ),
+    "dunnett_quantile": (
+        lambda n, n0, p, df: mvn.dunnett_quantile(p, [n, 4.0], n0, df=df),
+        [5, 7, 0.9, 6],
+    ),
+    "range_quantile": (lambda k, p, df: mvn.range_quantile(p, k, df=df), [5, 0.9, 6]),
+    "pcs of two": (lambda s, a: means.pcs([a, 0.2, -1.0], [s, 0.4, 2.0], t=2), [0.7, 1.0]),
+    "correlated_pcs": (
+        lambda v, a: means.correlated_pcs([a, 0, 0.3], [[v, 1, 0], [1, 2, 1], [0, 1, 3]]),
+        [1.5, 1.0],
+    ),
+    "keep_chances": (
+        lambda s, a, d, df: means.keep_chances([a, 0.0, 0.5], d, std_error=s, df=df)[..., 1],
+        [0.7, 1.0, 2.0, 6],
+    ),
+    "ordered": (lambda k, p: means.best_constant(k, p, t=3, ordered=True), [6, 0.8]),
+    "rinott_constant": (means.rinott_constant, [6, 0.9, 5]),
+    "pcs_bound df": (lambda k, z, df: bounds.pcs_bound(k, z, df=df, q=3), [6, 2.4, 9]),
+    "pcs_bound laplace": (lambda k, z: bounds.pcs_bound(k, z, family="laplace"), [6, 4.0]),
+    "pcs_bound own": (lambda k, z: bounds.pcs_bound(k, z, family=UNIFORM), [6, 2.9]),
+    "boundary": (lambda z, gap: bounds.boundary(z - 1, gap, family="gumbel"), [5.0, 1.0]),
+    "critical_lead": (lambda k, c: bounds.critical_lead(k, confidence=c, df=5), [4, 0.9]),
+    "lead_cdf": (lambda s, z, a: bounds.lead_cdf(z, [a, 0.0], std_error=s), [0.5, 2.0, 1.0]),
+    "gupta_liang_bound": (
+        lambda df, a, c: bounds.gupta_liang_bound([a, 0.0, 6.0], confidence=c, df=df),
+        [9, 12.0, 0.9],
     ),
 }
 MORE_COUNTS = {
@@ -271,3 +331,24 @@ for transformed in (pcs, jax.vmap(pcs), jax.grad(lambda d: pcs(d).sum())):
 np.testing.assert_allclose(pcs(placed), pcs(p), rtol=1e-12)
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize("name", ["mvn.cdf 7", "pcs_bound"])
+def test_first_derivatives(x64, name):
+    function, good = MORE_REAL[name][0], np.array(MORE_REAL[name][1])
+    slope = quick_jit(jax.grad(lambda x: function(*x)))(good)
+    assert_allclose(slope, differences(lambda x: function(*x), good), rtol=1e-6)
+
+
+def test_the_slope_in_rho_at_zero(x64):
+    """By Plackett's identity each pair adds phi(x)^2 Phi(x)^(m - 2)."""
+    slope = quick_jit(jax.grad(lambda rho: mvn.max_cdf(1.0, 4, rho=rho)))(0.0)
+    assert_allclose(slope, 6 * stats.norm.pdf(1) ** 2 * stats.norm.cdf(1) ** 2, rtol=1e-8)
+
+
+@pytest.mark.parametrize("size", [3, 5])
+def test_gradients_at_a_singular_covariance(x64, size):
+    upper, cov = np.r_[0.4, 1.0, np.full(size - 2, np.inf)], np.ones((size, size))
+    in_upper, in_cov = quick_jit(jax.grad(mvn.cdf, (0, 1)))(upper, cov)
+    assert_allclose(in_upper, np.eye(size)[0] * stats.norm.pdf(0.4), atol=1e-9)
+    assert_allclose(in_cov.sum(), -0.2 * stats.norm.pdf(0.4), atol=1e-9)

@@ -7,11 +7,11 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ranksel import control, folded, means, quantiles, special
+    from ranksel import bounds, control, folded, means, mvn, quantiles, special
     from ranksel._grid import Grid, grid
 
 __version__ = "0.1.0"
-__all__ = ["Grid", "control", "folded", "grid", "means", "quantiles", "special"]
+__all__ = ["Grid", "bounds", "control", "folded", "grid", "means", "mvn", "quantiles", "special"]
 
 
 def __getattr__(name: str) -> Any:

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ranksel._contract.domain import Number, Requires
+from ranksel._laws import rectangle
 from ranksel._laws.ranking import NEAR_WHOLE, rank
 from ranksel._numerics.elementary import log_choose, namespace
 
@@ -40,6 +41,20 @@ PStar: TypeAlias = Annotated[Any, guarantee("guaranteed probability of a correct
 Df: TypeAlias = Annotated[
     Any,
     Number("degrees of freedom of the variance estimate; inf if it is known", 1, shortcut=math.inf),
+]
+Means: TypeAlias = Annotated[
+    Any, Number("the populations' true means", brackets="()", axes=1, lengths=(2, MAX_K))
+]
+Allowance: TypeAlias = Annotated[
+    Any,
+    Number("how far below the largest mean the subset reaches, in standard errors", brackets="()"),
+]
+StdError: TypeAlias = Annotated[Any, positive("standard error of one population's mean")]
+Covariance: TypeAlias = Annotated[
+    Any, Number("covariance matrix", brackets="()", axes=2, lengths=(1, rectangle.MAX_DIMENSIONS))
+]
+Tolerance: TypeAlias = Annotated[
+    Any, Number("largest error that quasi-Monte Carlo may leave", 1e-10, 1, optional=True)
 ]
 Level: TypeAlias = Annotated[
     Any, Number("level of the quantile compared; 0.5 is the median", 0, 1, "()")
@@ -81,6 +96,26 @@ HAS_RANK = Requires(
 WITHIN_RANK = Requires(
     "c must be at most r = floor((n + 1) * quantile), or r - 1 if n is not whole", _within_rank
 )
+
+
+IS_COVARIANCE = (
+    Requires("cov must be symmetric to be a covariance matrix", rectangle.is_symmetric),
+    Requires(
+        "cov must be positive semidefinite to be a covariance matrix: no combination of the "
+        "variables can have a negative variance",
+        rectangle.is_semidefinite,
+    ),
+)
+
+
+def rectangle_options(spare: int) -> dict[str, Any]:
+    """What `procedure` needs for a rectangle of ``spare`` dimensions fewer than its vectors."""
+    return {
+        "alone_from": rectangle.SAMPLED_FROM + spare,
+        "reverse_from": rectangle.SAMPLED_FROM + spare,
+        "failure": "the budget of points did not reach the tolerance; raise it, or take the error "
+        "from mvn.cdf_with_error",
+    }
 
 
 def above_chance(name: str) -> Requires:

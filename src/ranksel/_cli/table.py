@@ -29,7 +29,7 @@ _LINES_PER_WRITE = 1024
 
 
 def procedures() -> dict[str, tuple[Callable[..., Any], Procedure]]:
-    """Every procedure of every public module, by its name on the command line."""
+    """Every public procedure that fits in a table, by its name on the command line."""
     return {
         f"{module.name}.{name}": (function, described)
         for module in pkgutil.iter_modules(ranksel.__path__)
@@ -38,6 +38,8 @@ def procedures() -> dict[str, tuple[Callable[..., Any], Procedure]]:
         if (described := procedure_of(function))
         and function.__module__.startswith(f"ranksel.{module.name}")
         and not name.startswith("_")
+        and not described.vector_result
+        and all(number.axes < 2 for number in described.numbers.values())
     }
 
 
@@ -98,7 +100,7 @@ def _parser(name: str, described: Procedure) -> Parser:
         required = parameter.default is parameter.empty
         usual = getattr(kind, "same_as", None) or parameter.default
         default = "" if required or usual is None else f" (default: {usual})"
-        listed = "a list, each " if getattr(kind, "vector", False) else ""
+        listed = "a list, each " if getattr(kind, "axes", 0) else ""
         group.add_argument(
             _flag(argument),
             required=required,
@@ -163,7 +165,7 @@ def _read_arguments(described: Procedure, options: argparse.Namespace) -> dict[s
         name: values.parse(_flag(name), texts[name]) for name in texts if name in described.numbers
     }
     sizes = {name: sum(run.length for run in items) for name, items in runs.items()}
-    vectors = [name for name in runs if described.numbers[name].vector]
+    vectors = [name for name in runs if described.numbers[name].axes]
     for group in ([name for name in runs if name not in vectors], *([name] for name in vectors)):
         host.check_size(
             [sizes[name] for name in group], [_flag(name) for name in group if sizes[name] > 1]

@@ -34,8 +34,10 @@ class Number:
 
     optional: bool = False
     """Whether it may be left out. The formula then gets None."""
-    vector: bool = False
-    """Whether a cell takes a whole last axis of it."""
+    axes: int = 0
+    """How many of its last axes a cell takes: 1 for a vector, 2 for a square matrix."""
+    lengths: tuple[int, int] = (1, 10**6)
+    """The least and greatest length of those axes."""
 
     def holds(self, x: Any) -> Any:
         above = x >= self.low if self.brackets[0] == "[" else x > self.low
@@ -80,6 +82,8 @@ class Requires:
     test: Callable[..., Any]
     of: tuple[str, ...] = ()
     """The arguments to pass, if not those that ``test`` names."""
+    when: tuple[str, Any] | None = None
+    """The choice and its value under which the condition holds, if not under all."""
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -25,8 +25,13 @@ Floats: TypeAlias = NDArray[np.float64]
 
 MAX_CELLS = 10**8
 _SLAB_BLOCKS = 64
-_CHECK_CELLS = 2**16
-_CPU_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+_SLAB_NUMBERS = 2**20
+_CHECK_NUMBERS = 2**18
+_CPU_OPTIONS: dict[str, Any] = {
+    "xla_cpu_prefer_vector_width": 512,
+    # Each core has a slab already. Sharing out one small loop costs more than running it.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+}
 
 _observer: contextvars.ContextVar[Callable[[int], object] | None] = contextvars.ContextVar(
     "ranksel_progress", default=None
@@ -54,15 +59,18 @@ def check_size(shape: Sequence[int], names: Sequence[str]) -> None:
 
 def solve(kernel: Kernel, values: Mapping[str, Floats], shape: tuple[int, ...]) -> list[Any]:
     """Each result of the kernel, over the broadcast arguments."""
-    check_size(shape, [name for name, value in values.items() if value.size > 1])
+    check_size(
+        shape + kernel.result_shape, [name for name, value in values.items() if value.size > 1]
+    )
     _check_domain(kernel, values)
     cells = math.prod(shape)
     results = [
-        np.empty(cells, np.int64 if count else np.float64) for count in kernel.procedure.counts
+        np.empty((cells, *kernel.result_shape), np.int64 if count else np.float64)
+        for count in kernel.procedure.counts
     ]
     if cells:
         _fill(results, kernel, _Cells(kernel, values, shape))
-    return [result.reshape(shape)[()] for result in results]
+    return [result.reshape(shape + kernel.result_shape)[()] for result in results]
 
 
 class _Cells(NamedTuple):
@@ -74,10 +82,10 @@ class _Cells(NamedTuple):
 
     def read(self, name: str, start: int, stop: int) -> Floats:
         value = self.values[name]
-        if self.kernel.is_vector(name):
-            length = self.kernel.length
-            whole = np.broadcast_to(value, (*self.shape, length))
-            return whole.flat[start * length : stop * length].reshape(-1, length)
+        if core := self.kernel.core_shape(name):
+            width = math.prod(core)
+            whole = np.broadcast_to(value, self.shape + core)
+            return whole.flat[start * width : stop * width].reshape(-1, *core)
         if value.size == 1:
             return value.reshape(1)
         if value.shape == self.shape and value.flags.c_contiguous:
@@ -97,17 +105,18 @@ def _check_domain(kernel: Kernel, values: Mapping[str, Floats]) -> None:
         good = number.holds(value)
         if not good.all():
             raise ValueError(f"{name} must be {number.allowed}; got {name}={show(value[~good][0])}")
-    for requirement in kernel.procedure.requirements:
+    for requirement in kernel.requirements:
         if not requirement.applies(values):
             continue
         tied = {name: values[name] for name in requirement.names}
         cells = _Cells(
             kernel, tied, np.broadcast_shapes(*map(kernel.cell_shape, tied, tied.values()))
         )
-        for start in range(0, math.prod(cells.shape), _CHECK_CELLS):
+        stride = max(1, _CHECK_NUMBERS // sum(kernel.widths))
+        for start in range(0, math.prod(cells.shape), stride):
             with np.errstate(all="ignore"):
                 good = requirement.holds(
-                    {name: cells.read(name, start, start + _CHECK_CELLS) for name in tied}
+                    {name: cells.read(name, start, start + stride) for name in tied}
                 )
             if not good.all():
                 cell = cells.describe(start + int(np.argmin(good)))
@@ -126,7 +135,9 @@ def _default_device() -> Any:
 @functools.lru_cache(maxsize=256)
 def _compile(kernel: Kernel, device: Any) -> tuple[Any, tuple[int, int, int]]:
     size = kernel.block_size(device.platform)
-    shape = (_SLAB_BLOCKS if device.platform == "cpu" else 1, sum(kernel.widths), size)
+    width = sum(kernel.widths)
+    blocks = min(_SLAB_BLOCKS, blocks_needed(_SLAB_NUMBERS, width * size))
+    shape = (blocks if device.platform == "cpu" else 1, width, size)
 
     def lower_and_compile() -> Any:
         with jax.enable_x64(True), jax.default_device(device), jax.disable_jit(False):
@@ -148,7 +159,7 @@ def _core_count() -> int:
 def _fill(results: Sequence[Any], kernel: Kernel, arguments: _Cells) -> None:
     program, (blocks, width, size) = _compile(kernel, _default_device())
     cells = math.prod(arguments.shape)
-    workers = min(_core_count(), blocks_needed(cells, 4 * size))
+    workers = min(_core_count(), blocks_needed(cells, 4 * size if size > 1 else 1))
     # Slabs of equal size, a whole number of them to each worker, so that none is left idle.
     slabs = workers * blocks_needed(cells, workers * blocks * size)
     stride = size * blocks_needed(cells, slabs * size)
@@ -159,22 +170,23 @@ def _fill(results: Sequence[Any], kernel: Kernel, arguments: _Cells) -> None:
         columns = np.empty((width, used * size))
         row = 0
         for name, numbers in zip(kernel.names, kernel.widths, strict=True):
-            columns[row : row + numbers, :length] = arguments.read(name, start, start + length).T
+            read = arguments.read(name, start, start + length)
+            columns[row : row + numbers, :length] = read.reshape(-1, numbers).T
             row += numbers
         columns[:, length:] = columns[:, :1]
         slab = np.empty((blocks, width, size))
         slab[:used] = columns.reshape(width, used, size).swapaxes(0, 1)
         with jax.enable_x64(True), jax.disable_jit(False):
             solved = np.asarray(program(slab, np.int32(used)))
-        rows = solved[:used].swapaxes(0, 1).reshape(len(results), -1)[:, :length]
+        rows = solved[:used].swapaxes(0, 1).reshape(len(results), -1, used * size)[..., :length]
         for result, found, count in zip(results, rows, kernel.procedure.counts, strict=True):
             failed = ~np.isfinite(found) if count else np.isnan(found)
             if failed.any():
-                index = int(np.argmax(failed))
-                past_limit = np.isinf(found[index])
-                cause = kernel.procedure.past_limit if past_limit else "the solver did not converge"
+                index = int(np.argmax(failed.any(0)))
+                past_limit = np.isinf(found[0, index])
+                cause = kernel.procedure.past_limit if past_limit else kernel.procedure.failure
                 raise ValueError(f"{cause}; got {arguments.describe(start + index)}")
-            result[start : start + length] = found
+            result[start : start + length] = found.T.reshape(-1, *kernel.result_shape)
         return length
 
     report = _observer.get() or (lambda done: None)

@@ -32,8 +32,15 @@ class Procedure:
     """The NamedTuple of several results, or None for one."""
     past_limit: str
     """What an infinite count means."""
+    failure: str
+    """What a NaN means."""
     heavy: bool
     """Whether a cell takes so long that a scalar call should not pay for a full block."""
+    alone_from: float
+    """The vector length from which one cell fills the processor, and is solved by itself."""
+    reverse_from: float
+    """The vector length from which first derivatives are taken in reverse mode."""
+    vector_result: bool
 
 
 @dataclass(frozen=True)
@@ -52,19 +59,30 @@ class Kernel:
     @functools.cached_property
     def widths(self) -> tuple[int, ...]:
         """How many numbers each varying argument has in a cell."""
-        return tuple(self.length if self.is_vector(name) else 1 for name in self.names)
+        return tuple(math.prod(self.core_shape(name)) for name in self.names)
 
-    def is_vector(self, name: str) -> bool:
-        return self.procedure.numbers[name].vector
+    @property
+    def requirements(self) -> list[Requires]:
+        return [rule for rule in self.procedure.requirements if rule.when in (None, *self.fixed)]
+
+    @property
+    def result_shape(self) -> tuple[int, ...]:
+        return (self.length,) if self.procedure.vector_result else ()
+
+    def core_shape(self, name: str) -> tuple[int, ...]:
+        """The shape of an argument within one cell."""
+        return (self.length,) * self.procedure.numbers[name].axes
 
     def cell_shape(self, name: str, value: Any) -> tuple[int, ...]:
-        return value.shape[:-1] if self.is_vector(name) else value.shape
+        return value.shape[: value.ndim - self.procedure.numbers[name].axes]
 
     def block_size(self, platform: str) -> int:
         """How many cells to vectorise at once.
 
         On a CPU, cells times nodes should stay in cache, and a loop waits for its slowest cell.
         """
+        if self.length >= self.procedure.alone_from:
+            return 1
         size = (8 if self.procedure.heavy else 64) if platform == "cpu" else 16384
         return max(1, min(size, 64 * size // self.length))
 
@@ -75,12 +93,12 @@ class Kernel:
         """A cell's arguments, from all its numbers in one row."""
         ends = itertools.pairwise(itertools.accumulate(self.widths, initial=0))
         return [
-            row[start:stop] if self.is_vector(name) else row[start]
+            row[start:stop].reshape(self.core_shape(name))
             for name, (start, stop) in zip(self.names, ends, strict=True)
         ]
 
     def __call__(self, *cell: Array) -> Array:
-        return jnp.stack(jax.tree.leaves(self.procedure.formula(**self.arguments(cell))))
+        return jnp.hstack(jax.tree.leaves(self.procedure.formula(**self.arguments(cell))))
 
 
 def map_blocks(kernel: Kernel, function: CellFunction, blocks: Array, count: Array | int) -> Array:

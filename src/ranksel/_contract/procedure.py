@@ -3,8 +3,9 @@
 import dataclasses
 import functools
 import inspect
+import math
 import reprlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, ParamSpec, TypeAlias, TypeVar, get_type_hints
 
 import jax
@@ -15,13 +16,15 @@ from jax import Array
 from ranksel._contract import host, traced
 from ranksel._contract.domain import Choice, Number, Requires
 from ranksel._contract.kernel import Kernel, Procedure
+from ranksel._numerics.elementary import namespace
 
 Real: TypeAlias = Annotated[Any, "real"]
 """A real result: NumPy float64, or a JAX array for a JAX caller."""
+Reals: TypeAlias = Annotated[Any, "reals"]
+"""A real result for each element of the vector arguments, along a last axis."""
 Count: TypeAlias = Annotated[Any, "count"]
 """A whole result. The formula returns it as a float, infinite if it is past the limit."""
 
-_LONGEST_VECTOR = 10**6
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
@@ -30,20 +33,23 @@ def procedure(
     *requirements: Requires,
     result: str = "value",
     past_limit: str = "the result is past its limit",
+    failure: str = "the solver did not converge",
     heavy: bool = False,
+    alone_from: float = math.inf,
+    reverse_from: float = math.inf,
 ) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
     """Make a public function of a formula written for one cell.
 
     The formula's parameters are annotated with a `Number` or a `Choice`, and its result is a
-    `Real`, a `Count` or a NamedTuple of them. It gets valid JAX scalars, or NaN, and returns NaN
-    where it did not converge. ``result`` names a single result in tables; `Procedure` explains
-    the other options.
+    `Real`, a `Count`, a NamedTuple of those, or `Reals`. It gets valid JAX values, or NaN, and
+    returns NaN where it did not converge. ``result`` names a single result in tables; `Procedure`
+    explains the other options.
     """
 
     def decorate(formula: Callable[_P, _R]) -> Callable[_P, _R]:
         hints = get_type_hints(formula, include_extras=True)
         returned = hints.pop("return")
-        several = returned not in (Real, Count)
+        several = returned not in (Real, Reals, Count)
         fields = get_type_hints(returned, include_extras=True) if several else {result: returned}
         counts = tuple(field == Count for field in fields.values())
         kinds = {name: hint.__metadata__[0] for name, hint in hints.items()}
@@ -58,7 +64,11 @@ def procedure(
             counts=counts,
             result_type=returned if several else None,
             past_limit=past_limit,
+            failure=failure,
             heavy=heavy,
+            alone_from=alone_from,
+            reverse_from=reverse_from,
+            vector_result=returned == Reals,
         )
         signature = inspect.signature(formula)
 
@@ -98,8 +108,11 @@ def _call(described: Procedure, given: dict[str, Any]) -> Any:
             value = values[name] = _as_array(name, number, given[name])
             if number.shortcut is not None and _is_everywhere(value, number.shortcut):
                 fixed.append((name, number.shortcut))
-    vectors = {name: value for name, value in values.items() if described.numbers[name].vector}
-    kernel = Kernel(described, tuple(fixed), _common_length(vectors))
+    vectors = {name: value for name, value in values.items() if described.numbers[name].axes}
+    kernel = Kernel(described, tuple(fixed), _common_length(vectors, described.numbers))
+    for name, value in vectors.items():
+        shape = kernel.cell_shape(name, value) + kernel.core_shape(name)
+        values[name] = namespace(value).broadcast_to(value, shape)
     shape = _common_shape({name: kernel.cell_shape(name, value) for name, value in values.items()})
     half = traced if any(isinstance(value, Array) for value in values.values()) else host
     results = half.solve(kernel, values, shape)
@@ -148,13 +161,24 @@ def _as_array(name: str, number: Number, value: Any) -> Any:
     )
 
 
-def _common_length(vectors: dict[str, Any]) -> int:
-    lengths = {value.shape[-1] if value.ndim else 0 for value in vectors.values()} or {1}
-    if len(lengths) > 1 or not 1 <= max(lengths) <= _LONGEST_VECTOR:
-        shapes = ", ".join(f"{name} {value.shape}" for name, value in vectors.items())
+def _common_length(vectors: dict[str, Any], numbers: Mapping[str, Number]) -> int:
+    """The length of a cell's vectors. One number may stand for a vector of equal ones."""
+    if not vectors:
+        return 1
+    shapes = ", ".join(f"{name} {value.shape}" for name, value in vectors.items())
+    matrices = [name for name in vectors if numbers[name].axes == 2]
+    for name in matrices:
+        if vectors[name].ndim < 2 or len(set(vectors[name].shape[-2:])) > 1:
+            raise ValueError(f"{name} must be a square matrix, or a stack of them; got {shapes}")
+    lengths = {value.shape[-1] for value in vectors.values() if value.ndim} or {0}
+    if len(lengths) > 1 and not matrices:
+        lengths -= {1}
+    least = max(numbers[name].lengths[0] for name in vectors)
+    most = min(numbers[name].lengths[1] for name in vectors)
+    if len(lengths) > 1 or not least <= max(lengths) <= most:
         raise ValueError(
-            f"{' and '.join(vectors)} must have a last axis of one length, from 1 to "
-            f"{_LONGEST_VECTOR:,}; got shapes {shapes}"
+            f"{' and '.join(vectors)} must have a last axis of one length, from {least} to "
+            f"{most:,}; got shapes {shapes}"
         )
     return max(lengths)
 

@@ -4,6 +4,8 @@ A cell has a few arguments and many nodes, so its derivatives are taken in forwa
 to JAX as plain coefficients. Reverse mode then stores a few numbers per cell and never enters a
 formula. The coefficients are themselves a function of the cell, treated the same way, so every
 order is right. Those of a bad cell are 0, which keeps its NaN away from its neighbours.
+
+A formula of long vectors may ask for its first derivatives in reverse mode instead.
 """
 
 import functools
@@ -44,12 +46,14 @@ def _program(kernel: Kernel, shape: tuple[int, ...], dtype: Any) -> Callable[...
         if all(counts):
             arguments = lax.stop_gradient(arguments)
         columns = [
-            jnp.broadcast_to(x if kernel.is_vector(name) else x[..., None], (*shape, width))
+            jnp.broadcast_to(x, shape + kernel.core_shape(name)).reshape(*shape, width)
             for x, name, width in zip(arguments, kernel.names, kernel.widths, strict=True)
         ]
         # Adding a zero made from them all gives every column the sharding that any of them has.
         zero = sum(jnp.zeros_like(column[..., :1]) for column in columns)
         solved = _differentiable(kernel, _Guarded(kernel))(*(column + zero for column in columns))
+        if kernel.result_shape:
+            return [solved.astype(dtype)]
         return [
             jnp.where(jnp.isnan(result), -1, result).astype(int) if count else result.astype(dtype)
             for result, count in zip(jnp.moveaxis(solved, -1, 0), counts, strict=True)
@@ -72,7 +76,7 @@ class _Guarded:
             if name in procedure.numbers and value is not None
         }
         checks = [procedure.numbers[name].holds(value).all() for name, value in values.items()]
-        checks += [rule.holds(values) for rule in procedure.requirements if rule.applies(values)]
+        checks += [rule.holds(values) for rule in self.kernel.requirements if rule.applies(values)]
         valid = jnp.stack(checks).all()
         results = self.kernel(*(jnp.where(valid, x, jnp.nan) for x in cell))  # NaN stops every loop
         failed = jnp.isnan(results) | (jnp.isinf(results) & np.array(procedure.counts))
@@ -85,6 +89,7 @@ class _WithPartials:
 
     function: CellFunction
     chosen: tuple[int, ...]
+    reverse: bool
 
     def __call__(self, *cell: Array) -> Array:
         point, unravel = ravel_pytree({i: cell[i] for i in self.chosen})
@@ -95,8 +100,13 @@ class _WithPartials:
         def along(direction: Array) -> tuple[Array, Array]:
             return jax.jvp(of_chosen, (point,), (direction + jnp.zeros_like(point),))
 
-        directions = jnp.eye(point.size, dtype=point.dtype)
-        results, partials = jax.vmap(along, out_axes=(None, 0))(directions)
+        if self.reverse:
+            results, pull_back = jax.vjp(of_chosen, point)
+            picks = jnp.eye(results.size, dtype=point.dtype) + jnp.zeros_like(results)[None]
+            (partials,) = jax.vmap(pull_back, out_axes=1)(picks)
+        else:
+            directions = jnp.eye(point.size, dtype=point.dtype)
+            results, partials = jax.vmap(along, out_axes=(None, 0))(directions)
         partials = jnp.where(jnp.isfinite(results)[None], partials, 0)
         return jnp.concatenate([results, partials.ravel()])
 
@@ -110,7 +120,8 @@ def _differentiable(kernel: Kernel, function: CellFunction) -> Callable[..., Arr
     def jvp(primals: Sequence[Array], tangents: Sequence[Any]) -> tuple[Array, Array]:
         chosen = tuple(i for i, dx in enumerate(tangents) if not isinstance(dx, SymbolicZero))
         change = jnp.concatenate([tangents[i] for i in chosen], axis=-1)
-        both = _differentiable(kernel, _WithPartials(function, chosen))(*primals)
+        reverse = isinstance(function, _Guarded) and kernel.length >= kernel.procedure.reverse_from
+        both = _differentiable(kernel, _WithPartials(function, chosen, reverse))(*primals)
         rows = change.shape[-1] + 1
         both = both.reshape(*both.shape[:-1], rows, both.shape[-1] // rows)
         return both[..., 0, :], jnp.sum(both[..., 1:, :] * change[..., None], axis=-2)

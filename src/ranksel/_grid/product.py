@@ -56,7 +56,8 @@ class Grid:
 
     def __repr__(self) -> str:
         traced = any(isinstance(result, jax.core.Tracer) for result in self.results.values())
-        if traced or not 0 < math.prod(self.shape) <= _MOST_CELLS_SHOWN:
+        vectors = any(np.ndim(result) > len(self.axes) for result in self.results.values())
+        if traced or vectors or not 0 < math.prod(self.shape) <= _MOST_CELLS_SHOWN:
             sizes = ", ".join(f"{name}: {len(axis):,}" for name, axis in self.axes.items())
             return f"<Grid of {', '.join(self.results)} over {sizes}>"
         return "\n".join(pivot(self.axes, self.fixed, self.results))
@@ -94,7 +95,7 @@ def grid(function: Callable[..., Any], /, **axes: Any) -> Grid:
     """
     axes = {name: list(x) if isinstance(x, Iterator) else x for name, x in axes.items()}
     described = procedure_of(function)
-    vectors = [name for name, x in described.numbers.items() if x.vector] if described else []
+    vectors = [name for name, x in described.numbers.items() if x.axes] if described else []
     varying = {name: x for name, x in axes.items() if _is_sequence(x) and name not in vectors}
     fixed = {name: value for name, value in axes.items() if name not in varying}
     check_size([len(values) for values in varying.values()], list(varying))
@@ -138,13 +139,13 @@ def _solve(function: Callable[..., Any], axes: dict[str, Any], fixed: dict[str, 
 
     def assemble(*parts: Any) -> Any:
         xp = namespace(*parts)
-        whole = [
-            part if xp.shape(part) == shape else xp.broadcast_to(part, shape) for part in parts
-        ]
+        trailing = xp.shape(parts[0])[len(shape) :]  # the axis of a result per population
+        full = shape + trailing
+        whole = [part if xp.shape(part) == full else xp.broadcast_to(part, full) for part in parts]
         if not choices:
             return whole[0]
         order = [*choices, *numeric]
-        stacked = xp.stack(whole).reshape([len(axes[name]) for name in order])
-        return stacked.transpose([order.index(name) for name in axes])
+        stacked = xp.stack(whole).reshape([*(len(axes[name]) for name in order), *trailing])
+        return xp.moveaxis(stacked, [order.index(name) for name in axes], range(len(axes)))
 
     return jax.tree.map(assemble, *calls)

@@ -18,6 +18,7 @@ from ranksel._numerics.elementary import (
     magnitude,
     snap,
 )
+from ranksel._numerics.loops import add_up
 from ranksel._numerics.quadrature import stretch
 
 _REACH = 7.6  # standard errors that hold all but 3e-14 of the winner's density
@@ -25,12 +26,12 @@ _REACH = 7.6  # standard errors that hold all but 3e-14 of the winner's density
 
 def _log_unbeaten(z: Array, leads: Array, folds: Array) -> Array:
     """The log chance that no rival is below the winner, which is z above its own mean."""
-
-    def multiply(total: Array, rival: tuple[Array, Array]) -> tuple[Array, None]:
-        below = normal.cdf(z - rival[0]) - normal.cdf(-z - rival[1])
-        return total + log_complement(below), None
-
-    return lax.scan(multiply, 0 * z, (leads, folds))[0]
+    return add_up(
+        lambda lead, fold: log_complement(normal.cdf(z - lead) - normal.cdf(-z - fold)),
+        z,
+        leads,
+        folds,
+    )
 
 
 def _cliff(first: Array, leads: Array, folds: Array) -> Array:

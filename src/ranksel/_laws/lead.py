@@ -99,23 +99,14 @@ def rough_quantile(m: Array, p: Array) -> Array:
     return polynomial([polynomial(row, size) for row in COEFFICIENTS], level)
 
 
-def _rough_studentised(m: Array, p: Array, df: Array) -> Array:
-    """The ratio of lead to U at the likeliest way for the two to reach level p together."""
-    z = normal.rough_probit(p, 1 - p)
-    known, median = rough_quantile(m, p), rough_quantile(m, jnp.full_like(p, 0.5))
-    angle = jnp.linspace(0.02, math.pi / 2 - 0.1, 8, dtype=p.dtype)
-    leads = median + (known - median) * jnp.cos(angle)
-    ratios = leads * jnp.exp(1 / (3 * df) - chi.rough_log_quantile(-z * jnp.sin(angle), df))
-    return jnp.where(z > 0, ratios.max(), ratios.min())
-
-
 def quantile(m: Array, p: Array, df: Scalar) -> Array:
     """The d >= 0 with L(m, d) = p, for p from 1 / (m + 1)."""
     power, estimated = -jnp.expm1(_log_power(m)), chi.degrees(df)
     if estimated is None:
         d = find_root(Partial(_residual, power, m, p, None), rough_quantile(m, p), -0.01, 12.0)
     else:  # small df has a power-law tail, which is straight in log d
-        start = jnp.arcsinh(_rough_studentised(m, p, estimated))
+        known, median = rough_quantile(m, p), rough_quantile(m, jnp.full_like(p, 0.5))
+        start = jnp.arcsinh(chi.rough_ratio_quantile(known, median, p, estimated))
         d = jnp.sinh(find_root(Partial(_residual, power, m, p, estimated), start, -0.01, 24.0))
     return snap(d, 0, jnp.inf)
 

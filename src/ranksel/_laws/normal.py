@@ -2,22 +2,50 @@
 
 import math
 
+import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from ranksel._numerics.elementary import Scalar, log, log_with_excess, magnitude
+from ranksel._laws.normal_fits import PROBIT, PROBIT_SHIFT, TAIL, TAIL_SCALE, TAIL_SINGLE
+from ranksel._numerics.elementary import (
+    Scalar,
+    by_precision,
+    larger,
+    log,
+    log_with_excess,
+    magnitude,
+    polynomial,
+    smaller,
+)
 
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 _WINITZKI = 0.147
 
 
 def pdf(x: Array) -> Array:
-    return jnp.exp(-0.5 * x * x - LOG_SQRT_2PI)
+    return jnp.exp(-0.5 * x * x) * math.exp(-LOG_SQRT_2PI)
 
 
+@jax.custom_jvp
 def cdf(x: Array) -> Array:
-    """Phi(x). Unlike ``ndtr`` in JAX 0.10, this form vectorises."""
-    return 0.5 * lax.erfc(x * -math.sqrt(0.5))
+    """Phi(x), with full relative accuracy in the lower tail. See scripts/fit_normal.py."""
+    span = 1 + smaller(magnitude(x), 40) * (1 / TAIL_SCALE)
+    s = 1 - 1 / span
+    series = polynomial(by_precision(x, TAIL, TAIL_SINGLE), 2 * s - 1)
+    tail = 0.5 * jnp.exp(-0.5 * x * x) * (1 + s * series)
+    # XLA repeats cheap steps in every loop that uses their result, but never a division.
+    return jnp.where(x < 0, tail, span - tail) / span
+
+
+cdf.defjvps(lambda change, _, x: change * pdf(x))
+
+
+def probit(p: Array) -> Array:
+    """The quantile to 1e-9, for drawing from the law. It stops at that of the rounding error."""
+    least = float(jnp.finfo(p.dtype).epsneg)
+    p = smaller(larger(p, least), 1 - least)
+    root = jnp.sqrt(1 - log(4 * p * (1 - p)) / PROBIT_SHIFT)
+    return (2 * p - 1) * root * polynomial(PROBIT, 3 / root - 2)
 
 
 def log_cdf(x: Array) -> Array:
@@ -25,6 +53,21 @@ def log_cdf(x: Array) -> Array:
     below = x < 0
     tail = cdf(-magnitude(x))
     return log_with_excess(jnp.where(below, tail, 1 - tail), jnp.where(below, tail - 1, -tail))
+
+
+def floored_log_cdf(x: Array) -> Array:
+    """`log_cdf`, held at a floor where Phi is far too small to matter."""
+    return log_cdf(larger(x, by_precision(x, -26.0, -9.0)))
+
+
+def depth(smallest: Array) -> Array:
+    """Minus the log of what a window may leave out, if tails down to ``smallest`` matter."""
+    return by_precision(smallest, 28.0, 16.0) - jnp.log(smallest)
+
+
+def panel_width(count: Array) -> Array:
+    """The widest quadrature panel that resolves a product of ``count`` normal cdfs."""
+    return 4.5 / jnp.sqrt(1 + 1.3 * jnp.log(count) + 0.15 * jnp.log(count) ** 2)
 
 
 def rough_probit(p: Array, q: Array) -> Array:

@@ -9,7 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from ranksel._numerics.piecewise import Piecewise, tabulate
+from ranksel._numerics.piecewise import Piecewise, on_array, tabulate
 
 _NAMED: dict[str, Callable[[Any], Any]] = {
     "ranks": lambda u: u,
@@ -35,14 +35,8 @@ def quantile_function(argument: str, given: Any) -> Piecewise:
             f"{argument} must be a name, a function or a SciPy law; got {reprlib.repr(given)}"
         )
 
-    def on_array(u: Any) -> Any:
-        try:
-            return np.broadcast_to(function(u), u.shape)
-        except (TypeError, ValueError):  # it takes one number at a time
-            return [function(level) for level in u.tolist()]
-
     try:
         with jax.enable_x64(True), jax.ensure_compile_time_eval():
-            return tabulate(on_array)
+            return tabulate(functools.partial(on_array, function))
     except ValueError as error:
         raise ValueError(f"{argument} {error}") from error

@@ -67,8 +67,9 @@ def log_with_excess(x: Array, excess: Array) -> Array:
     if x.dtype != jnp.float64:
         return jnp.where(jnp.abs(excess) < 0.3, jnp.log1p(excess), jnp.log(x))
     bits = lax.bitcast_convert_type(x, jnp.int64)
-    exponent = (bits - _SQRT_HALF_BITS) >> 52
-    mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
+    exponent = jnp.minimum((bits - _SQRT_HALF_BITS) >> 52, 1023)
+    # Reverse mode drops custom rules inside a scan, so the plain derivative must be right too.
+    mantissa = x * lax.bitcast_convert_type((1024 - exponent) << 52, jnp.float64) * 0.5
     fraction = jnp.where(exponent == 0, excess, mantissa - 1)
     ratio = fraction / (2 + fraction)
     series = polynomial([2 / (2 * i + 1) for i in range(10)], ratio * ratio)
@@ -96,6 +97,11 @@ def log1p(x: Array) -> Array:
 def log_complement(chance: Array) -> Array:
     """``log(1 - chance)``, kept finite where rounding has taken the chance to 1 or beyond."""
     return log1p(-smaller(chance, 1 - jnp.finfo(chance.dtype).epsneg))
+
+
+def log_of_side(side: Array, other: Array) -> Array:
+    """The log of one tail of a law, given both. It stops at a floor far below any that matters."""
+    return log_with_excess(larger(side, jnp.finfo(side.dtype).tiny ** 0.5), -other)
 
 
 def exp_remainder(x: Array) -> Array:
@@ -142,6 +148,10 @@ def stirling_error(x: Any) -> Any:
     inverse = 1 / shifted
     series = inverse * polynomial(_STIRLING_SERIES, inverse * inverse)
     return series + xp.where(small, descent, 0.0)
+
+
+def log_factorial(n: Any) -> Any:
+    return (n + 0.5) * namespace(n).log(n) - n + 0.5 * math.log(2 * math.pi) + stirling_error(n)
 
 
 def log_choose(k: Any, t: Any) -> Any:

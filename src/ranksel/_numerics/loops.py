@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 _T = TypeVar("_T")
+_LANES = 64
 
 
 def item(items: _T, index: int) -> _T:
@@ -23,6 +24,32 @@ def each(function: Callable[..., _T], *calls: tuple[Any, ...]) -> list[_T]:
     stacked = jax.tree.map(lambda *leaves: jnp.stack(leaves), *calls)
     results = lax.map(lambda arguments: function(*arguments), stacked)
     return [item(results, i) for i in range(len(calls))]
+
+
+def add_up(term: Callable[..., _T], like: _T, *vectors: Array) -> _T:
+    """The sum of ``term`` over the vectors' elements; each term is arrays ``like`` the given.
+
+    A sum over an axis would stop XLA from vectorising the terms on a CPU.
+    """
+    if len(vectors[0]) == 1:
+        return term(*item(vectors, 0))
+
+    if len(vectors[0]) < 2 * _LANES:
+        return lax.scan(
+            lambda total, elements: (jax.tree.map(jnp.add, total, term(*elements)), None),
+            jax.tree.map(jnp.zeros_like, like),
+            vectors,
+        )[0]
+    whole = len(vectors[0]) // _LANES * _LANES
+    wide = jax.tree.map(lambda x: jnp.broadcast_to(x, (_LANES, *x.shape)), like)
+
+    def add_lanes(total: _T, elements: list[Array]) -> tuple[_T, None]:
+        return jax.tree.map(jnp.add, total, jax.vmap(term)(*elements)), None
+
+    rows = [vector[:whole].reshape(-1, _LANES) for vector in vectors]
+    lanes = lax.scan(add_lanes, jax.tree.map(jnp.zeros_like, wide), rows)[0]
+    rest = add_up(term, like, *(vector[whole:] for vector in vectors))
+    return jax.tree.map(lambda lanes, rest: lanes.sum(0) + rest, lanes, rest)
 
 
 def only_if(

@@ -1,9 +1,10 @@
-"""A user's monotone function on (0, 1), as a table of polynomials that JAX can trace.
+"""A user's function, as a table of polynomials that JAX can trace.
 
 The function is called with NumPy arrays before anything is compiled, so it need not be traceable.
 Panels are halved until they fit, which also pins down any jumps.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -32,7 +33,7 @@ class Piecewise:
         return np.frombuffer(self.packed).reshape(-1, _ORDER + 2)
 
     def rule(self) -> tuple[Any, Any, Any]:
-        """Nodes, weights and values for integrating over (0, 1)."""
+        """Nodes, weights and values for integrating over the whole table."""
         (nodes, weights), rows = _gauss(), self._rows
         widths = rows[:, 1:2] - rows[:, :1]
         return (
@@ -40,6 +41,25 @@ class Piecewise:
             (widths * weights / 2).ravel(),
             rows[:, 2:].ravel(),
         )
+
+    @property
+    def edges(self) -> Any:
+        return np.r_[self._rows[:, 0], self._rows[-1, 1]]
+
+    def _with_values(self, values: Any) -> "Piecewise":
+        return Piecewise(np.c_[self._rows[:, :2], values].tobytes())
+
+    def times(self, factor: float) -> "Piecewise":
+        return self._with_values(factor * self._rows[:, 2:])
+
+    def running_integral(self, *, from_right: bool) -> "Piecewise":
+        """The integral from one end. Near that end it keeps its relative accuracy."""
+        side = -1 if from_right else 1
+        series = side * chebyshev.chebint(_series(self._rows[:, 2:]), lbnd=-side)
+        points = np.r_[_gauss()[0], side]
+        parts = chebyshev.chebval(points, series) * np.diff(self.edges)[:, None] / 2
+        before = np.r_[0, np.cumsum(parts[::side, -1])[:-1]][::side]
+        return self._with_values(before[:, None] + parts[:, :-1])
 
     def _on_panels(self, index: Any, u: Array) -> Array:
         rows = self._rows
@@ -81,32 +101,56 @@ def _series(values: Any) -> Any:
     return np.linalg.solve(chebyshev.chebvander(_gauss()[0], _ORDER - 1), values.T)
 
 
-def tabulate(function: Callable[[Any], Any]) -> Piecewise:
-    """Raises ValueError, with a phrase that can follow the argument's name, if it is unfit."""
-    # Panels also shrink towards 1/2, where the rank test's rate function has a sharp step.
-    halves = np.r_[0.5 ** np.arange(1, _EDGE + 1), 0.5 - 0.5 ** np.arange(3, 25)]
-    edges = np.unique(np.r_[halves, 1 - halves])
-    panels, done, scale = np.c_[edges[:-1], edges[1:]], [], None
+def on_array(function: Callable[[Any], Any], points: Any) -> Any:
+    """A user's function at many points, even if it takes one number at a time."""
+
+    def at(point: float) -> float:
+        try:
+            return function(point)
+        except (OverflowError, ValueError):  # where NumPy would give inf or NaN
+            return math.nan
+
+    try:
+        return np.broadcast_to(function(points), points.shape)
+    except (TypeError, ValueError, OverflowError):
+        return [at(point) for point in points.tolist()]
+
+
+def fit(function: Callable[[Any], Any], edges: Any, fits: Callable[..., Any]) -> Piecewise:
+    """Halve panels until ``fits(widths, values, misfits)`` says that each will do.
+
+    Raises ValueError, with a phrase that can follow the argument's name, if they never do.
+    """
+    panels, done = np.c_[edges[:-1], edges[1:]], []
     while len(panels):
-        ends = np.nextafter(panels, panels[:, ::-1])
-        points = np.c_[_place(panels, _gauss()[0]), ends]
+        points = np.c_[_place(panels, _gauss()[0]), np.nextafter(panels, panels[:, ::-1])]
         values = np.asarray(function(points.ravel()), float).reshape(points.shape)
         if not np.isfinite(values).all():
-            raise ValueError("must be finite between 0 and 1")
-        widths = panels[:, 1] - panels[:, 0]
-        scale = np.abs(values).mean(1) @ widths if scale is None else scale
-        misfit = np.abs(
-            chebyshev.chebval(np.array([-1, 1]), _series(values[:, :-2])) - values[:, -2:]
-        )
-        fits = misfit.max(1) * widths <= 4e-15 * np.maximum(scale, np.abs(values).max(1))
-        done.append(np.c_[panels, values[:, :-2]][fits])
-        low, high = panels[~fits].T
+            raise ValueError(f"must be finite between {edges[0]:.3g} and {edges[-1]:.3g}")
+        at_ends = chebyshev.chebval(np.array([-1, 1]), _series(values[:, :-2]))
+        good = fits(panels[:, 1] - panels[:, 0], values, np.abs(at_ends - values[:, -2:]).max(1))
+        done.append(np.c_[panels, values[:, :-2]][good])
+        low, high = panels[~good].T
         panels = np.c_[np.r_[low, (low + high) / 2], np.r_[(low + high) / 2, high]]
         if len(panels) + sum(map(len, done)) > _MAX_PANELS:
             raise ValueError("must be computed in float64, and smooth but for a few dozen jumps")
     rows = np.concatenate(done)
-    rows = rows[np.argsort(rows[:, 0])]
-    values = rows[:, 2:].ravel()
+    return Piecewise(rows[np.argsort(rows[:, 0])].tobytes())
+
+
+def tabulate(function: Callable[[Any], Any]) -> Piecewise:
+    """`fit` an increasing function on (0, 1)."""
+    # Panels also shrink towards 1/2, where the rank test's rate function has a sharp step.
+    halves = np.r_[0.5 ** np.arange(1, _EDGE + 1), 0.5 - 0.5 ** np.arange(3, 25)]
+    scale = math.nan
+
+    def fits(widths: Any, values: Any, misfits: Any) -> Any:
+        nonlocal scale
+        scale = np.abs(values).mean(1) @ widths if math.isnan(scale) else scale
+        return misfits * widths <= 4e-15 * np.maximum(scale, np.abs(values).max(1))
+
+    table = fit(function, np.unique(np.r_[halves, 1 - halves]), fits)
+    values = table.rule()[2]
     if np.any(np.diff(values) < -1e-9 * (scale + np.abs(values[1:]))) or values[0] >= values[-1]:
         raise ValueError("must rise between 0 and 1, and never fall")
-    return Piecewise(rows.tobytes())
+    return table

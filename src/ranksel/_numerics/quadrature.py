@@ -103,21 +103,33 @@ def refine(
     return jnp.where(last.settled, last.total, jnp.nan)
 
 
-def trapezoid(integrand: Callable[[Array], Array], low: Array, high: Array, step: Array) -> Array:
+def trapezoid(
+    integrand: Callable[[Array], Array],
+    low: Array,
+    high: Array,
+    step: Array,
+    *,
+    shape: tuple[int, ...] = (),
+    batch: int | None = None,
+) -> Array:
     """The integral of an analytic function that is negligible outside ``[low, high]``.
 
     The error falls geometrically in ``1 / step``. Nodes are visited one at a time, so each cell
-    takes only as many as it needs, and the integrand may itself be an integral.
+    takes only as many as it needs, and the integrand may itself be an integral, of any ``shape``.
+    A cheap scalar integrand is faster if it takes a ``batch`` of nodes at a time.
     """
     low, high, step = lax.stop_gradient((low, high, step))
     count = (high - low) / step + 1
+    offsets = jnp.arange(batch, dtype=count.dtype) if batch else 0
 
-    def add_node(state: tuple[Array, Array]) -> tuple[Array, Array]:
+    def add_nodes(state: tuple[Array, Array]) -> tuple[Array, Array]:
         index, total = state
-        return index + 1, total + integrand(low + index * step)
+        return index + (batch or 1), total + integrand(low + (index + offsets) * step)
 
     zero = jnp.zeros_like(count)
-    return step * lax.while_loop(lambda state: state[0] < count, add_node, (zero, zero))[1]
+    begin = zero, jnp.broadcast_to(zero, (batch,) if batch else shape)
+    total = lax.while_loop(lambda state: state[0] < count, add_nodes, begin)[1]
+    return step * (total.sum() if batch else total)
 
 
 def between_nodes(values: Array, log_derivatives: Sequence[Array], widths: Array) -> Array:

@@ -22,7 +22,7 @@ _DeltaStar = Annotated[
 ]
 
 _Means = Annotated[
-    Any, Number("the populations' true means, in standard errors", brackets="()", vector=True)
+    Any, Number("the populations' true means, in standard errors", brackets="()", axes=1)
 ]
 _ControlMean = Annotated[Any, Number("the control's true mean, in standard errors", brackets="()")]
 

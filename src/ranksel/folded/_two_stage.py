@@ -27,7 +27,7 @@ _Sigma = Annotated[Any, positive("true standard deviation of one observation")]
 _SigmaLow = Annotated[Any, positive("least plausible standard deviation")]
 _SigmaHigh = Annotated[Any, positive("largest plausible standard deviation")]
 _Sigmas = Annotated[
-    Any, Number("the standard deviations that the prior allows", 0, brackets="()", vector=True)
+    Any, Number("the standard deviations that the prior allows", 0, brackets="()", axes=1)
 ]
 _Weights = Annotated[
     Any,
@@ -35,7 +35,7 @@ _Weights = Annotated[
         "their prior weights, in any units; equal by default",
         0,
         brackets="[)",
-        vector=True,
+        axes=1,
         optional=True,
     ),
 ]

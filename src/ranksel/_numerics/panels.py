@@ -1,0 +1,78 @@
+"""Integrals of products of many factors, panel by panel, each panel as wide as they allow."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ranksel._numerics.elementary import by_precision, smaller
+from ranksel._numerics.quadrature import legendre_table
+
+_MAX_PANELS = 10**6
+
+
+class Panel(NamedTuple):
+    """An interval with a Gauss-Legendre rule."""
+
+    start: Array
+    width: Array
+
+    def _table(self, column: int) -> Array:
+        count = by_precision(self.start, 16, 12)
+        return jnp.asarray(legendre_table(count)[column], self.start.dtype)
+
+    @property
+    def nodes(self) -> Array:
+        return self.start + self.width * self._table(0)
+
+    def integrate(self, values: Array) -> Array:
+        """Over the last axis. XLA vectorises the integrand of a product, but not that of a sum."""
+        return self.width * jnp.dot(values, self._table(1), precision="highest")
+
+
+class Zones(NamedTuple):
+    """Where each factor varies, and the widest panel that resolves it there."""
+
+    starts: Array
+    stops: Array
+    widths: Array
+
+    def next_edge(self, edge: Array) -> Array:
+        starts, stops, widths, edge = lax.stop_gradient((*self, edge))
+        return jnp.min(jnp.where(edge < stops, jnp.maximum(edge + widths, starts), jnp.inf))
+
+
+def next_knot(knots: Array, edge: Array) -> Array:
+    """The first of the knots past an edge. It keeps its derivative, as a kink must."""
+    ahead = jnp.where(knots > edge, knots, jnp.inf).ravel()
+    return ahead[jnp.argmin(ahead)]
+
+
+def march(
+    on_panel: Callable[[Panel], Any],
+    low: Array,
+    high: Array,
+    next_edge: Callable[[Array], Array],
+    like: Any = 0.0,
+) -> Any:
+    """The sum of ``on_panel`` over Gauss-Legendre panels that fill ``[low, high]``.
+
+    A panel of 16 nodes resolves a normal density or cdf across five standard deviations. Each cell
+    takes only as many panels as it needs. ``on_panel`` returns arrays shaped ``like`` the given.
+    """
+
+    def advance(state: tuple[Array, Array, Any]) -> tuple[Array, Array, Any]:
+        edge, visited, total = state
+        end = smaller(next_edge(edge), high)
+        part = on_panel(Panel(edge, end - edge))
+        stuck = ~(end > edge) | (visited > _MAX_PANELS)
+        return jnp.where(stuck, jnp.nan, end), visited + 1, jax.tree.map(jnp.add, total, part)
+
+    zero = jnp.zeros_like(low + high)
+    totals = jax.tree.map(lambda x: jnp.broadcast_to(zero, jnp.shape(x)), like)
+    edge, _, totals = lax.while_loop(
+        lambda state: state[0] < high, advance, (low + zero, zero, totals)
+    )
+    return jax.tree.map(lambda total: jnp.where(edge >= high, total, jnp.nan), totals)

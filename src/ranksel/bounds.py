@@ -1,0 +1,220 @@
+"""How sure is the winner? Lower confidence bounds on the probability of a correct selection.
+
+The population with the largest observation is selected. Observation i is ``theta_i`` plus an
+error, and z is the lead of the largest over the second. For normal errors all are in standard
+errors. For another ``family`` they are in units of its scale: the logistic, Laplace and Gumbel
+laws have their standard forms, with scale 1, and a law of the user's is taken as it is. A finite
+``df`` means that the unit was estimated, as sigma is by an independent s.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from typing import Annotated, Any
+
+import jax.numpy as jnp
+
+from ranksel._contract.domain import Choice, Number, Requires
+from ranksel._contract.procedure import Real, procedure
+from ranksel._laws import (
+    chi,
+    contest,
+    errors,
+    least_pcs,
+    normal,
+    sample_range,
+    studentised,
+    winners_lead,
+)
+from ranksel._laws.own_errors import error_law
+from ranksel._numerics.elementary import by_precision, larger, smaller, snap
+from ranksel._vocabulary import LEAST_MISS, Df, Means, Populations, StdError
+
+__all__ = [
+    "boundary",
+    "critical_lead",
+    "gupta_liang_bound",
+    "lead_cdf",
+    "lead_quantile",
+    "pcs_bound",
+    "pcs_estimate",
+]
+
+_Z = Annotated[
+    Any, Number("lead of the largest observation over the second, in standard errors", 0)
+]
+_Confidence = Annotated[Any, Number("level of the confidence bound", 0.01, 1 - LEAST_MISS)]
+_P = Annotated[Any, Number("probability", 0.01, 1 - LEAST_MISS)]
+_Order = Annotated[Any, Number("order of the bound: how many gaps it uses", 1, 100, whole="always")]
+_Gap = Annotated[Any, Number("gap from the second true mean to the third, in standard errors", 0)]
+_Observed = Annotated[Any, dataclasses.replace(Means.__metadata__[0], meaning="the observed means")]
+_Family = Annotated[Any, Choice("law of the errors", tuple(errors.NAMED), error_law)]
+
+_WITHIN_K = Requires("q must be less than k", lambda q, k: (q <= k - 1) | (q == 2))
+_FAR = 1e15
+
+
+@procedure(_WITHIN_K, result="bound")
+def pcs_bound(
+    k: Populations,
+    z: _Z,
+    *,
+    confidence: _Confidence = 0.9,
+    q: _Order = 2,
+    df: Df = math.inf,
+    family: _Family = "normal",
+) -> Real:
+    """A lower confidence bound on the PCS, from the winner's lead z.
+
+    It is the least PCS over all gaps between the top q + 1 true means at which those populations
+    alone give ``P(lead > z) >= 1 - confidence``; the others sit level with the last of them. It
+    is 1 / k if z is at most ``critical_lead(q + 1)``, and it grows with q. ``q=1`` is Kim's bound,
+    and ``q=k - 1`` the best. With k = 2 there is one gap, and ``q=2`` means 1.
+
+    ``family`` is a name, a SciPy law, or a function that gives a log density up to a constant. The
+    density must be log-concave.
+
+    Source: Kim (1986); Gupta, Liao, Qiu and Wang (1994), Theorem 3.1.
+
+    >>> pcs_bound(6, 3.5, q=[1, 2, 5]).round(4)
+    array([0.6711, 0.8498, 0.8835])
+    """
+    q = jnp.where(q <= k - 1, q, 1)
+    return snap(
+        least_pcs.bound(family, k, q, smaller(z, _FAR), 1 - confidence, chi.degrees(df)), 0, 1
+    )
+
+
+@procedure(result="delta_1")
+def boundary(
+    z: _Z,
+    delta_2: _Gap,
+    *,
+    confidence: _Confidence = 0.9,
+    df: Df = math.inf,
+    family: _Family = "normal",
+) -> Real:
+    """The edge of the confidence region of order 2: the least first gap, given the second.
+
+    It solves ``P(lead > z) = 1 - confidence`` for three populations, and is 0 where a tie for best
+    is not ruled out. At ``delta_2=inf`` it is Kim's lower bound on the first gap.
+
+    Source: Gupta, Liao, Qiu and Wang (1994), equation (11) and Figure 1.
+
+    >>> boundary(3.5, [0, 1, math.inf]).round(4)
+    array([2.408 , 2.0072, 1.6866])
+    """
+    alpha, estimated = 1 - confidence, chi.degrees(df)
+    below, counts = jnp.stack([0 * z, smaller(delta_2, _FAR)]), jnp.ones(3, z.dtype)
+    tied = winners_lead.exceeds(family, jnp.append(0 * z, -below), counts, z, estimated, alpha)
+    allowed = tied >= alpha * (1 - by_precision(z, 1e-12, 1e-5))
+    most = 8 * z + 2 * contest.span(family, normal.depth(alpha), 2.0)
+    lead = jnp.where(allowed, jnp.nan, z)
+    gap = winners_lead.least_gap(family, below, counts, lead, alpha, estimated, most)
+    return jnp.where(allowed, 0, gap)
+
+
+@procedure(result="cdf", heavy=True)
+def lead_cdf(
+    z: _Z, means: Means, *, std_error: StdError = 1, df: Df = math.inf, family: _Family = "normal"
+) -> Real:
+    """Probability that the largest observation leads the second by at most z standard errors.
+
+        1 - sum over i of E[product over j != i of F(Y + theta_i - theta_j - z U)]
+
+    Here ``theta = means / std_error``, Y is an error with cdf F, and U = s / sigma.
+
+    Source: Gupta, Liao, Qiu and Wang (1994), equation (21).
+
+    >>> print(f"{lead_cdf(math.sqrt(2), [0, 0]):.4f}")
+    0.6827
+    """
+    theta, counts = contest.standardised(means, std_error)
+    return snap(
+        1 - winners_lead.exceeds(family, theta, counts, smaller(z, _FAR), chi.degrees(df)), 0, 1
+    )
+
+
+@procedure(result="z", heavy=True)
+def lead_quantile(
+    p: _P, means: Means, *, std_error: StdError = 1, df: Df = math.inf, family: _Family = "normal"
+) -> Real:
+    """The z at which `lead_cdf` is p. The paper calls it K.
+
+    Source: Gupta, Liao, Qiu and Wang (1994), section 2.
+
+    >>> print(f"{lead_quantile(0.9, [3, 1, 0]):.4f}")
+    3.4928
+    """
+    return winners_lead.quantile(
+        family, *contest.standardised(means, std_error), p, chi.degrees(df)
+    )
+
+
+@procedure(result="z")
+def critical_lead(
+    k: Populations, *, confidence: _Confidence = 0.9, df: Df = math.inf, family: _Family = "normal"
+) -> Real:
+    """The lead that k equal populations exceed with probability 1 - confidence.
+
+    It solves ``k E[F(Y - z U)^(k - 1)] = 1 - confidence``. `pcs_bound` of order q is trivial up to
+    ``critical_lead(q + 1)``.
+
+    Source: Gupta, Liao, Qiu and Wang (1994), equations (5) and (9).
+
+    >>> critical_lead([2, 3]).round(4)
+    array([2.3262, 1.7962])
+    """
+    return winners_lead.quantile(family, 0 * k[None], k[None], confidence, chi.degrees(df))
+
+
+@procedure(result="bound", heavy=True)
+def gupta_liang_bound(
+    means: _Observed,
+    *,
+    std_error: StdError = 1,
+    confidence: _Confidence = 0.9,
+    df: Df = math.inf,
+    family: _Family = "normal",
+) -> Real:
+    """A lower confidence bound on the PCS, from every observed gap.
+
+    It is the PCS at the gaps ``max(0, (largest mean - mean_i) / std_error - c)``, where c is the
+    ``confidence`` quantile of the range of k errors. If ``std_error`` is an estimate, the gaps are
+    first multiplied by a lower confidence limit of s / sigma, and that limit and c each take the
+    level ``sqrt(confidence)``.
+
+    It beats `pcs_bound` when the winner's lead is small and most others are far behind. Choose
+    between them before you see the data: the larger of two bounds has less confidence than either.
+
+    Source: Gupta and Liang (1991), as Gupta, Liao, Qiu and Wang (1994) give it in section 2.
+
+    >>> print(f"{gupta_liang_bound([0, 1, 9, 10]):.4f}")
+    0.5000
+    """
+    theta, counts = contest.standardised(means, std_error)
+    level, estimated = confidence, chi.degrees(df)
+    if estimated is not None:
+        level = jnp.where(df < jnp.inf, jnp.sqrt(confidence), confidence)
+        theta *= chi.quantile((1 - confidence) / (1 + jnp.sqrt(confidence)), estimated)
+    allowance = studentised.quantile(
+        sample_range.of(family, len(means) + 0 * level), level, math.inf
+    )
+    return snap(contest.pcs(family, -larger(0.0, -theta - allowance), counts), 0, 1)
+
+
+@procedure(result="pcs", heavy=True)
+def pcs_estimate(means: _Observed, *, std_error: StdError = 1, family: _Family = "normal") -> Real:
+    """The point estimate of the PCS: its value if the observed means were the true ones.
+
+        E[product over the others of F(Y + (largest mean - mean_i) / std_error)]
+
+    It is too high when the true means are close, because chance alone spreads the observed ones.
+
+    Source: Olkin, Sobel and Tong (1976).
+
+    >>> print(f"{pcs_estimate([0, 1]):.4f}")
+    0.7602
+    """
+    return snap(contest.pcs(family, *contest.standardised(means, std_error)), 0, 1)

@@ -1,0 +1,168 @@
+"""The constants and sample sizes that give the rules their guarantees."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from typing import Annotated, Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from ranksel._contract.domain import Choice, Number, Requires
+from ranksel._contract.procedure import Count, Real, procedure
+from ranksel._laws import chain, guarantee, lead, rinott, separation
+from ranksel._numerics.elementary import Scalar, log_choose, log_factorial, namespace
+from ranksel._vocabulary import (
+    BEATS_CHANCE,
+    LEAST_MISS,
+    MAX_N,
+    SOME_LEFT_OUT,
+    Allowance,
+    Df,
+    Populations,
+    PStar,
+    Selected,
+    positive,
+    sample_too_large,
+    within_limit,
+)
+
+_Delta = Annotated[Any, positive("least difference of means worth detecting, in the data's units")]
+_Sigma = Annotated[Any, positive("standard deviation of one observation")]
+
+_Ordered = Annotated[Any, Choice("whether the best t must also be in their order", (False, True))]
+_FirstStage = Annotated[Any, Number("observations per population in the first stage", 2, MAX_N)]
+
+
+def _beats_chance_in_order(p_star: Any, k: Any, t: Any) -> Any:
+    xp = namespace(p_star, k, t)
+    t, slack = xp.minimum(t, k - 1), 64 * xp.finfo(p_star.dtype).eps
+    return xp.log(p_star) >= -(log_choose(k, t) + log_factorial(t)) * (1 + slack) - slack
+
+
+_BEST_T = (
+    dataclasses.replace(SOME_LEFT_OUT, when=("ordered", False)),
+    dataclasses.replace(BEATS_CHANCE, when=("ordered", False)),
+    Requires("t must be at most k", lambda t, k: (t <= k - 1) | (t == k), when=("ordered", True)),
+    Requires(
+        "p_star must be at least (k - t)! / k!, which a random order attains, and at least 1e-9",
+        lambda p_star, k, t: _beats_chance_in_order(p_star, k, t) & (p_star >= LEAST_MISS),
+        when=("ordered", True),
+    ),
+)
+_BEATS_ONE_IN_K = Requires(
+    "p_star must be at least 1 / k, which a random choice attains",
+    lambda p_star, k: p_star * k >= 1 - 64 * namespace(k).finfo(k.dtype).eps,
+)
+
+
+@procedure(result="pcs")
+def subset_pcs(k: Populations, d: Allowance, *, df: Df = math.inf) -> Real:
+    """Least probability that Gupta's subset holds the population with the best mean.
+
+    The rule keeps population i if ``mean_i >= max(means) - d * s / sqrt(n)``. When all true means
+    are equal, which is least favourable, it keeps the best with probability
+
+        L(k - 1, d) = E[Phi(Z + d U)^(k - 1)],    U = s / sigma.
+
+    Source: Gupta (1965).
+
+    >>> print(f"{subset_pcs(5, 3.0):.6f}")
+    0.945311
+    """
+    return lead.cdf(k - 1, d, df)
+
+
+@procedure(_BEATS_ONE_IN_K, result="d")
+def subset_constant(k: Populations, p_star: PStar, *, df: Df = math.inf) -> Real:
+    """The allowance d with which Gupta's subset holds the best mean with probability p_star.
+
+    Keep population i if ``mean_i >= max(means) - d * s / sqrt(n)``. The constant solves
+    ``subset_pcs(k, d, df=df) = p_star``. It is sqrt(2) times the one-sided equicoordinate quantile
+    of k - 1 normal or t variables with correlation 1/2.
+
+    Source: Gupta (1965).
+
+    >>> subset_constant(5, 0.95, df=[20, math.inf]).round(6)
+    array([3.258953, 3.055173])
+    """
+    return lead.quantile(k - 1, p_star, df)
+
+
+def _best_constant(k: Array, p_star: Array, t: Scalar, ordered: bool) -> Array:
+    if ordered and isinstance(t, Array):
+        t = jnp.where(t > k - 1, t - 1, t)  # the last place is decided by the others
+        return chain.quantile(k - t, t, p_star)
+    return separation.quantile(k - t, t, p_star)
+
+
+@procedure(*_BEST_T, result="d")
+def best_constant(
+    k: Populations, p_star: PStar, *, t: Selected = 1, ordered: _Ordered = False
+) -> Real:
+    """The lead d, in standard errors, at which the t best means are found with probability p_star.
+
+    The rule picks the t largest sample means, in any order, and the variance is known. The
+    constant solves
+
+        t E[Phi(Z + d)^(k - t) (1 - Phi(Z))^(t - 1)] = p_star.
+
+    With ``ordered`` they must also be in the right order, and each of them leads the next by d:
+    ``P(Y_1 > ... > Y_t > the rest) = p_star`` at means ``t d, ..., d, 0, ..., 0``. Then t may be
+    k, for a complete ranking.
+
+    Source: Bechhofer (1954).
+
+    >>> print(f"{best_constant(10, 0.95, t=3):.4f}")
+    3.8541
+    """
+    return _best_constant(k, p_star, t, ordered)
+
+
+@procedure(*_BEST_T, result="n", past_limit=sample_too_large("raise delta or lower p_star"))
+def sample_size(
+    k: Populations,
+    p_star: PStar,
+    delta: _Delta,
+    *,
+    sigma: _Sigma = 1,
+    t: Selected = 1,
+    ordered: _Ordered = False,
+) -> Count:
+    """Observations per population to find the t best means with probability p_star.
+
+    The guarantee holds whenever the t best true means lead the others by ``delta`` or more; with
+    ``ordered``, each must lead the next by that much. With d the `best_constant`, n is
+    ``ceil((d * sigma / delta)^2)``, and at least 1.
+
+    Source: Bechhofer (1954).
+
+    >>> int(sample_size(5, 0.95, 0.5))
+    38
+    """
+    needed = p_star - guarantee.tie(p_star)
+    by_chance = ~(_beats_chance_in_order if ordered else BEATS_CHANCE.test)(needed, k, t + 0 * k)
+    d = _best_constant(k, jnp.where(by_chance, p_star, needed), t, ordered)
+    return within_limit(
+        jnp.where(by_chance, 1, jnp.maximum(jnp.ceil((d * (sigma / delta)) ** 2), 1))
+    )
+
+
+@procedure(_BEATS_ONE_IN_K, result="h", heavy=True)
+def rinott_constant(k: Populations, p_star: PStar, n0: _FirstStage) -> Real:
+    """The constant h of Rinott's two-stage rule, for unknown and unequal variances.
+
+    After n0 observations from each population, with standard deviation s_i, take
+    ``N_i = max(n0, ceil((h * s_i / delta)^2))`` in all, and pick the largest mean. If the best
+    leads by ``delta``, it is picked with probability ``p_star`` or more. With X and Y chi-square
+    on ``nu = n0 - 1`` degrees of freedom, h solves
+
+        E_Y[(E_X Phi(h / sqrt(nu (1 / X + 1 / Y))))^(k - 1)] = p_star.
+
+    Source: Rinott (1978).
+
+    >>> print(f"{rinott_constant(10, 0.95, 20):.4f}")
+    3.8753
+    """
+    return rinott.constant(k - 1, p_star, n0 - 1)

@@ -1,0 +1,26 @@
+"""Multivariate normal and t probabilities. They are deterministic, batched and differentiable.
+
+A t variable is a normal over U = s / sigma, with one U of ``df`` degrees of freedom shared by all.
+"""
+
+from ranksel.mvn._general import Estimate, cdf, cdf_with_error
+from ranksel.mvn._structured import (
+    dunnett_cdf,
+    dunnett_quantile,
+    max_cdf,
+    max_quantile,
+    range_cdf,
+    range_quantile,
+)
+
+__all__ = [
+    "Estimate",
+    "cdf",
+    "cdf_with_error",
+    "dunnett_cdf",
+    "dunnett_quantile",
+    "max_cdf",
+    "max_quantile",
+    "range_cdf",
+    "range_quantile",
+]

@@ -1,0 +1,71 @@
+"""Any covariance and any rectangle."""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated, Any, NamedTuple
+
+from ranksel._contract.domain import Number, Requires
+from ranksel._contract.procedure import Real, procedure
+from ranksel._laws import rectangle
+from ranksel._vocabulary import IS_COVARIANCE, Covariance, Df, Tolerance, rectangle_options
+
+_Upper = Annotated[Any, Number("the upper limits", axes=1)]
+_Lower = Annotated[Any, Number("the lower limits", optional=True, axes=1)]
+
+_NOT_EMPTY = Requires("lower must not exceed upper", lambda lower, upper: (lower <= upper).all(-1))
+
+
+class Estimate(NamedTuple):
+    """A probability, and a bound on its error that holds about 99 times in 100."""
+
+    value: Real
+    error: Real
+
+
+@procedure(*IS_COVARIANCE, _NOT_EMPTY, result="cdf", **rectangle_options(0))
+def cdf(
+    upper: _Upper,
+    cov: Covariance,
+    *,
+    lower: _Lower = None,
+    df: Df = math.inf,
+    tolerance: Tolerance = None,
+) -> Real:
+    """P(lower <= X <= upper) for a normal or t vector X with mean 0.
+
+    For a t vector, ``cov`` is the scale matrix: X is a normal with that covariance, over U. Limits
+    may be infinite, and ``cov`` singular. For another mean, subtract it from the limits.
+
+    Up to three dimensions the result is good to 1e-10. Above that a deterministic quasi-Monte
+    Carlo rule aims at an error of 1e-6, times ``(dimensions / 12)^2`` past a dozen. It stops short
+    of that if its budget of 10^9 coordinates runs out, and `cdf_with_error` says what it reached.
+    A ``tolerance`` replaces the aim, and is binding: a cell that misses it has not converged.
+
+    Source: Plackett (1954); Genz (1992, 2004).
+
+    >>> print(f"{cdf([0, 0], [[1, 0.5], [0.5, 1]]):.10f}")
+    0.3333333333
+    """
+    return rectangle.checked_probability(lower, upper, cov, df, tolerance)
+
+
+@procedure(*IS_COVARIANCE, _NOT_EMPTY, **rectangle_options(0))
+def cdf_with_error(
+    upper: _Upper,
+    cov: Covariance,
+    *,
+    lower: _Lower = None,
+    df: Df = math.inf,
+    tolerance: Tolerance = None,
+) -> Estimate:
+    """`cdf` and an estimate of its error, whether or not that is within the ``tolerance``.
+
+    The estimate is four standard errors of the mean over eight shifts of the lattice.
+
+    >>> import numpy as np
+    >>> value, error = cdf_with_error(np.zeros(6), (np.eye(6) + 1) / 2)
+    >>> bool(abs(value - 1 / 7) < error < 1e-6)
+    True
+    """
+    return Estimate(*rectangle.probability(lower, upper, cov, df, tolerance))
