@@ -138,7 +138,15 @@ def test_help_explains_every_function_and_argument(capsys, name):
     described = procedures()[name][1]
     for kind in [*described.numbers.values(), *described.choices.values()]:
         assert "".join(kind.meaning.split()) in text
-    assert not set(described.results) & {*described.numbers, *described.choices}
+    assert set(described.results) & {*described.numbers, *described.choices} <= {"method"}
+
+
+def test_a_counted_constant_says_its_method(capsys):
+    arguments = "table ranks.gap_constant --k 3 --n 2 --p-star 0.6,14/15 --method auto --format csv"
+    assert main(arguments.split()) == 0
+    head, *rows = (line.split(",") for line in capsys.readouterr().out.split())
+    assert head == ["k", "n", "p_star", "method_asked", "value", "attained", "method", "std_error"]
+    assert [(row[4], row[6]) for row in rows] == [("2", "exact"), ("6", "exact")]
 
 
 def test_a_new_module_needs_no_cli_code(run, tmp_path, monkeypatch):

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sampling import quick_jit
 from scipy import stats
 
-from ranksel import bounds, control, folded, means, mvn, quantiles, special
+from ranksel import bounds, control, folded, life, means, mvn, quantiles, ranks, special
 
 
 def sobel(formulation, t):
@@ -146,6 +146,19 @@ MORE_REAL |= {
     "pcs_bound own": (lambda k, z: bounds.pcs_bound(k, z, family=UNIFORM), [6, 2.9]),
     "boundary": (lambda z, gap: bounds.boundary(z - 1, gap, family="gumbel"), [5.0, 1.0]),
     "critical_lead": (lambda k, c: bounds.critical_lead(k, confidence=c, df=5), [4, 0.9]),
+    "gamma_scale_constant": (
+        lambda k, n, p, shape: life.gamma_scale_constant(k, n, p, shape=shape),
+        [4, 5, 0.9, 0.7],
+    ),
+    "exponential life": (life.guaranteed_life_constant, [4, 5, 0.9]),
+    "guaranteed_life_constant": (
+        lambda k, n, p, shape: life.guaranteed_life_constant(k, n, p, shape=shape),
+        [4, 5, 0.9, 2.5],
+    ),
+    "gap_approximation": (ranks.gap_approximation, [4, 5, 0.9]),
+    "elimination_constant": (ranks.elimination_constant, [4, 50, 0.9]),
+    "normal_efficiency": (lambda x: ranks.normal_efficiency(x - 1), [2.0]),
+    "exponential_efficiency": (ranks.exponential_efficiency, [2.0]),
     "lead_cdf": (lambda s, z, a: bounds.lead_cdf(z, [a, 0.0], std_error=s), [0.5, 2.0, 1.0]),
     "gupta_liang_bound": (
         lambda df, a, c: bounds.gupta_liang_bound([a, 0.0, 6.0], confidence=c, df=df),

@@ -7,11 +7,23 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ranksel import bounds, control, folded, means, mvn, quantiles, special
+    from ranksel import bounds, control, folded, life, means, mvn, quantiles, ranks, special
     from ranksel._grid import Grid, grid
 
 __version__ = "0.1.0"
-__all__ = ["Grid", "bounds", "control", "folded", "grid", "means", "mvn", "quantiles", "special"]
+__all__ = [
+    "Grid",
+    "bounds",
+    "control",
+    "folded",
+    "grid",
+    "life",
+    "means",
+    "mvn",
+    "quantiles",
+    "ranks",
+    "special",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,15 +1,16 @@
 """The arguments that procedures share: what each means, and its limits."""
 
+import dataclasses
 import math
 from typing import Annotated, Any, TypeAlias
 
 import jax.numpy as jnp
 from jax import Array
 
-from ranksel._contract.domain import Number, Requires
+from ranksel._contract.domain import Choice, Number, Requires
 from ranksel._laws import rectangle
 from ranksel._laws.ranking import NEAR_WHOLE, rank
-from ranksel._numerics.elementary import log_choose, namespace
+from ranksel._numerics.elementary import log_choose, log_factorial, namespace
 
 MAX_K = 10**6
 MAX_N = 10**7
@@ -56,6 +57,14 @@ Covariance: TypeAlias = Annotated[
 Tolerance: TypeAlias = Annotated[
     Any, Number("largest error that quasi-Monte Carlo may leave", 1e-10, 1, optional=True)
 ]
+Delta: TypeAlias = Annotated[
+    Any, positive("least difference of means worth detecting, in the data's units")
+]
+Sigma: TypeAlias = Annotated[Any, positive("standard deviation of one observation")]
+
+Ordered: TypeAlias = Annotated[
+    Any, Choice("whether the best t must also be in their order", (False, True))
+]
 Level: TypeAlias = Annotated[
     Any, Number("level of the quantile compared; 0.5 is the median", 0, 1, "()")
 ]
@@ -95,6 +104,28 @@ HAS_RANK = Requires(
 
 WITHIN_RANK = Requires(
     "c must be at most r = floor((n + 1) * quantile), or r - 1 if n is not whole", _within_rank
+)
+
+
+def beats_chance_in_order(p_star: Any, k: Any, t: Any) -> Any:
+    xp = namespace(p_star, k, t)
+    t, slack = xp.minimum(t, k - 1), 64 * xp.finfo(p_star.dtype).eps
+    return xp.log(p_star) >= -(log_choose(k, t) + log_factorial(t)) * (1 + slack) - slack
+
+
+BEST_T = (
+    dataclasses.replace(SOME_LEFT_OUT, when=("ordered", False)),
+    dataclasses.replace(BEATS_CHANCE, when=("ordered", False)),
+    Requires("t must be at most k", lambda t, k: (t <= k - 1) | (t == k), when=("ordered", True)),
+    Requires(
+        "p_star must be at least (k - t)! / k!, which a random order attains, and at least 1e-9",
+        lambda p_star, k, t: beats_chance_in_order(p_star, k, t) & (p_star >= LEAST_MISS),
+        when=("ordered", True),
+    ),
+)
+BEATS_ONE_IN_K = Requires(
+    "p_star must be at least 1 / k, which a random choice attains",
+    lambda p_star, k: p_star * k >= 1 - 64 * namespace(k).finfo(k.dtype).eps,
 )
 
 

@@ -206,9 +206,11 @@ def _write(solved: Grid, given: dict[str, Any], options: argparse.Namespace) -> 
         width = shutil.get_terminal_size((100, 24)).columns
         lines = pivot(solved.axes, solved.fixed, solved.results, digits=options.digits, width=width)
     else:
-        lines = (formats.csv_lines if options.format == "csv" else formats.json_lines)(
-            given, solved.results
-        )
+        asked = {
+            f"{name}_asked" if name in solved.results else name: x for name, x in given.items()
+        }
+        write = formats.csv_lines if options.format == "csv" else formats.json_lines
+        lines = write(asked, solved.results)
     # Rows take longer to write than to solve. A bar among them on one screen would garble both.
     shown = options.progress if options.format != "table" and not sys.stdout.isatty() else False
     with _progress(shown, math.prod(solved.shape), "row") as advance:

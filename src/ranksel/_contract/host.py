@@ -57,12 +57,15 @@ def check_size(shape: Sequence[int], names: Sequence[str]) -> None:
         )
 
 
+def report(cells: int) -> None:
+    """Tell the observer, if there is one, that more cells are solved."""
+    if observer := _observer.get():
+        observer(cells)
+
+
 def solve(kernel: Kernel, values: Mapping[str, Floats], shape: tuple[int, ...]) -> list[Any]:
     """Each result of the kernel, over the broadcast arguments."""
-    check_size(
-        shape + kernel.result_shape, [name for name, value in values.items() if value.size > 1]
-    )
-    _check_domain(kernel, values)
+    check(kernel, values, shape)
     cells = math.prod(shape)
     results = [
         np.empty((cells, *kernel.result_shape), np.int64 if count else np.float64)
@@ -99,7 +102,9 @@ class _Cells(NamedTuple):
         )
 
 
-def _check_domain(kernel: Kernel, values: Mapping[str, Floats]) -> None:
+def check(kernel: Kernel, values: Mapping[str, Floats], shape: tuple[int, ...]) -> None:
+    """Raise ValueError for too many cells, or for the first that is outside the domain."""
+    check_size(shape + kernel.result_shape, [name for name, x in values.items() if x.size > 1])
     for name, value in values.items():
         number = kernel.procedure.numbers[name]
         good = number.holds(value)
@@ -152,14 +157,14 @@ def _compile(kernel: Kernel, device: Any) -> tuple[Any, tuple[int, int, int]]:
         return thread.submit(lower_and_compile).result(), shape
 
 
-def _core_count() -> int:
+def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _fill(results: Sequence[Any], kernel: Kernel, arguments: _Cells) -> None:
     program, (blocks, width, size) = _compile(kernel, _default_device())
     cells = math.prod(arguments.shape)
-    workers = min(_core_count(), blocks_needed(cells, 4 * size if size > 1 else 1))
+    workers = min(core_count(), blocks_needed(cells, 4 * size if size > 1 else 1))
     # Slabs of equal size, a whole number of them to each worker, so that none is left idle.
     slabs = workers * blocks_needed(cells, workers * blocks * size)
     stride = size * blocks_needed(cells, slabs * size)
@@ -189,7 +194,6 @@ def _fill(results: Sequence[Any], kernel: Kernel, arguments: _Cells) -> None:
             result[start : start + length] = found.T.reshape(-1, *kernel.result_shape)
         return length
 
-    report = _observer.get() or (lambda done: None)
     with ThreadPoolExecutor(workers) as pool:
         try:
             for done in (pool.map if workers > 1 else map)(solve_slab, range(0, cells, stride)):

@@ -41,6 +41,8 @@ class Procedure:
     reverse_from: float
     """The vector length from which first derivatives are taken in reverse mode."""
     vector_result: bool
+    counted_over: str | None
+    """If the formula counts in NumPy, the argument of which it takes many values at once."""
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ranksel._contract import host, traced
+from ranksel._contract import counted, host, traced
 from ranksel._contract.domain import Choice, Number, Requires
 from ranksel._contract.kernel import Kernel, Procedure
 from ranksel._numerics.elementary import namespace
@@ -37,6 +37,7 @@ def procedure(
     heavy: bool = False,
     alone_from: float = math.inf,
     reverse_from: float = math.inf,
+    counted_over: str | None = None,
 ) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
     """Make a public function of a formula written for one cell.
 
@@ -56,7 +57,9 @@ def procedure(
         described = Procedure(
             formula=formula,
             numbers={
-                name: _for_results(x, counts) for name, x in kinds.items() if isinstance(x, Number)
+                name: _for_results(x, any(counts) or bool(counted_over))
+                for name, x in kinds.items()
+                if isinstance(x, Number)
             },
             choices={name: x for name, x in kinds.items() if isinstance(x, Choice)},
             requirements=requirements,
@@ -68,6 +71,7 @@ def procedure(
             heavy=heavy,
             alone_from=alone_from,
             reverse_from=reverse_from,
+            counted_over=counted_over,
             vector_result=returned == Reals,
         )
         signature = inspect.signature(formula)
@@ -89,8 +93,8 @@ def procedure_of(function: object) -> Procedure | None:
     return getattr(function, "_procedure", None)
 
 
-def _for_results(number: Number, counts: tuple[bool, ...]) -> Number:
-    whole = number.whole == "for counts" and any(counts)
+def _for_results(number: Number, has_counts: bool) -> Number:
+    whole = number.whole == "for counts" and has_counts
     return dataclasses.replace(number, whole="always") if whole else number
 
 
@@ -115,7 +119,7 @@ def _call(described: Procedure, given: dict[str, Any]) -> Any:
         values[name] = namespace(value).broadcast_to(value, shape)
     shape = _common_shape({name: kernel.cell_shape(name, value) for name, value in values.items()})
     half = traced if any(isinstance(value, Array) for value in values.values()) else host
-    results = half.solve(kernel, values, shape)
+    results = (counted if described.counted_over else half).solve(kernel, values, shape)
     return described.result_type(*results) if described.result_type else results[0]
 
 

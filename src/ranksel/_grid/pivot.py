@@ -56,18 +56,21 @@ def pivot(
         yield from _table(down, across, labels[across], rows, digits, width)
 
 
+def _widest(rows: Any) -> Any:
+    """A few values, one of which takes the most room."""
+    if rows.dtype.kind == "U":
+        return np.unique(rows)
+    nearest_zero = np.where(rows == 0, 1, np.abs(rows)).min()
+    return rows.min(), rows.max(), nearest_zero, rows[rows < 1e7].max(initial=0)
+
+
 def _table(
     down: Mapping[str, list[str]], across: str, heads: list[str], rows: Any, digits: int, width: int
 ) -> Iterator[str]:
     """Columns that do not fit in ``width`` continue in another block below."""
     stub = [max(map(len, [name, *texts])) for name, texts in down.items()]
-    extremes = (
-        rows.min(),
-        rows.max(),
-        np.where(rows == 0, 1, np.abs(rows)).min(),
-        rows[rows < 1e7].max(initial=0),
-    )
-    cell = max(map(len, [*heads, *(_number(value.item(), digits) for value in extremes)]))
+
+    cell = max(map(len, [*heads, *(_number(value.item(), digits) for value in _widest(rows))]))
     margin = sum(stub) + len(_GAP) * len(stub)
     per_block = max(1, (width - margin + len(_GAP)) // (cell + len(_GAP)))
     for start in range(0, len(heads), per_block):

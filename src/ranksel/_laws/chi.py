@@ -120,10 +120,11 @@ def _residual(p: Array, df: Array, x: Array) -> Array:
     return jnp.log(spread * mass / p) + _log_peak(df)
 
 
-def from_normal(z: Array, df: Array) -> tuple[Array, Array]:
+def from_normal(z: Array, df: Array, steps: int = 5) -> tuple[Array, Array]:
     """A U for each standard normal z, and a weight near 1 that makes averages over them exact.
 
-    U is the point at which the density of log U has fallen as far as the normal's has at z.
+    U is the point at which the density of log U has fallen as far as the normal's has at z. The
+    weight is good to 1e-8 after three of Newton's ``steps``, and to rounding error after five.
     """
 
     def depth_and_slope(y: Array) -> tuple[Array, Array]:
@@ -135,7 +136,7 @@ def from_normal(z: Array, df: Array) -> tuple[Array, Array]:
         return y * root, (1 + y * ratio) / root
 
     y = lax.stop_gradient(2 * rough_log_quantile(z, df))
-    for _ in range(3):  # Newton's steps for y = 2 log U
+    for _ in range(steps):  # for y = 2 log U
         depth, slope = depth_and_slope(y)
         y -= (depth - z * jnp.sqrt(2 / df)) / slope
     return jnp.exp(y / 2), jnp.exp(-stirling_error(df / 2)) / slope

@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ranksel._laws import beta, chi, incomplete_beta
-from ranksel._numerics.elementary import by_precision, larger, log
+from ranksel._laws import chi, gamma
+from ranksel._numerics.elementary import larger
 
 _TERMS = 48
 
@@ -16,22 +16,14 @@ def expected_size(n0: Array, df: Array, mean: Array) -> Array:
     remain, they vary so slowly that the Euler-Maclaurin formula sums them to rounding error.
     """
     shape, scale = df / 2, 2 * mean / df
-    huge = by_precision(df, 1e30, 1e16)
-    law = beta.law(shape, jnp.full_like(df, huge))  # a gamma law, scaled by 1 / huge
-
-    def point(j: Array) -> beta.Split:
-        odds = j / scale / huge
-        return beta.Split(odds / (1 + odds), 1 / (1 + odds))
-
-    def tail(j: Array) -> Array:
-        x = point(j)
-        return incomplete_beta.tail(law, x, log(x.below)).side(False)
-
+    law = gamma.law(shape)
     surely = lax.stop_gradient(mean * jnp.exp(2 * chi.rough_log_quantile(-7.7, df)))
     first = larger(n0, jnp.floor(surely))
-    tails = lax.map(tail, first + jnp.arange(_TERMS + 1, dtype=df.dtype))
+    tails = lax.map(
+        lambda j: law.tail(j / scale).side(False), first + jnp.arange(_TERMS + 1, dtype=df.dtype)
+    )
     last = first + _TERMS
-    density = jnp.exp(incomplete_beta.log_density(law, point(last))[0]) / last
+    density = jnp.exp(law.log_density_of_log(last / scale)) / last
     # The first four derivatives of the log density, then the density's own second and fourth.
     power = (shape - 1) / last
     d1, d2, d3, d4 = power - 1 / scale, -power / last, 2 * power / last**2, -6 * power / last**3

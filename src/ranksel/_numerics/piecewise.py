@@ -49,6 +49,17 @@ class Piecewise:
     def _with_values(self, values: Any) -> "Piecewise":
         return Piecewise(np.c_[self._rows[:, :2], values].tobytes())
 
+    def split(self, points: Any) -> "Piecewise":
+        """The same function, with panels that also end at these points."""
+        old = self.edges
+        edges = np.unique(np.r_[old, np.clip(points, old[0], old[-1])])
+        panels = np.c_[edges[:-1], edges[1:]]
+        parent = np.searchsorted(old, edges[:-1], side="right") - 1
+        low, high = old[parent, None], old[parent + 1, None]
+        x = 2 * _place((panels - low) / (high - low), _gauss()[0]) - 1
+        values = chebyshev.chebval(x, _series(self._rows[:, 2:])[:, parent, None], tensor=False)
+        return Piecewise(np.c_[panels, values].tobytes())
+
     def times(self, factor: float) -> "Piecewise":
         return self._with_values(factor * self._rows[:, 2:])
 

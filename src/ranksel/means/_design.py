@@ -2,59 +2,35 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from typing import Annotated, Any
 
 import jax.numpy as jnp
 from jax import Array
 
-from ranksel._contract.domain import Choice, Number, Requires
+from ranksel._contract.domain import Number
 from ranksel._contract.procedure import Count, Real, procedure
 from ranksel._laws import chain, guarantee, lead, rinott, separation
-from ranksel._numerics.elementary import Scalar, log_choose, log_factorial, namespace
+from ranksel._numerics.elementary import Scalar
 from ranksel._vocabulary import (
     BEATS_CHANCE,
-    LEAST_MISS,
+    BEATS_ONE_IN_K,
+    BEST_T,
     MAX_N,
-    SOME_LEFT_OUT,
     Allowance,
+    Delta,
     Df,
+    Ordered,
     Populations,
     PStar,
     Selected,
-    positive,
+    Sigma,
+    beats_chance_in_order,
     sample_too_large,
     within_limit,
 )
 
-_Delta = Annotated[Any, positive("least difference of means worth detecting, in the data's units")]
-_Sigma = Annotated[Any, positive("standard deviation of one observation")]
-
-_Ordered = Annotated[Any, Choice("whether the best t must also be in their order", (False, True))]
 _FirstStage = Annotated[Any, Number("observations per population in the first stage", 2, MAX_N)]
-
-
-def _beats_chance_in_order(p_star: Any, k: Any, t: Any) -> Any:
-    xp = namespace(p_star, k, t)
-    t, slack = xp.minimum(t, k - 1), 64 * xp.finfo(p_star.dtype).eps
-    return xp.log(p_star) >= -(log_choose(k, t) + log_factorial(t)) * (1 + slack) - slack
-
-
-_BEST_T = (
-    dataclasses.replace(SOME_LEFT_OUT, when=("ordered", False)),
-    dataclasses.replace(BEATS_CHANCE, when=("ordered", False)),
-    Requires("t must be at most k", lambda t, k: (t <= k - 1) | (t == k), when=("ordered", True)),
-    Requires(
-        "p_star must be at least (k - t)! / k!, which a random order attains, and at least 1e-9",
-        lambda p_star, k, t: _beats_chance_in_order(p_star, k, t) & (p_star >= LEAST_MISS),
-        when=("ordered", True),
-    ),
-)
-_BEATS_ONE_IN_K = Requires(
-    "p_star must be at least 1 / k, which a random choice attains",
-    lambda p_star, k: p_star * k >= 1 - 64 * namespace(k).finfo(k.dtype).eps,
-)
 
 
 @procedure(result="pcs")
@@ -74,7 +50,7 @@ def subset_pcs(k: Populations, d: Allowance, *, df: Df = math.inf) -> Real:
     return lead.cdf(k - 1, d, df)
 
 
-@procedure(_BEATS_ONE_IN_K, result="d")
+@procedure(BEATS_ONE_IN_K, result="d")
 def subset_constant(k: Populations, p_star: PStar, *, df: Df = math.inf) -> Real:
     """The allowance d with which Gupta's subset holds the best mean with probability p_star.
 
@@ -90,16 +66,24 @@ def subset_constant(k: Populations, p_star: PStar, *, df: Df = math.inf) -> Real
     return lead.quantile(k - 1, p_star, df)
 
 
-def _best_constant(k: Array, p_star: Array, t: Scalar, ordered: bool) -> Array:
+def best_lead(k: Array, p_star: Array, t: Scalar, ordered: bool) -> Array:
     if ordered and isinstance(t, Array):
         t = jnp.where(t > k - 1, t - 1, t)  # the last place is decided by the others
         return chain.quantile(k - t, t, p_star)
     return separation.quantile(k - t, t, p_star)
 
 
-@procedure(*_BEST_T, result="d")
+def least_size(k: Array, p_star: Array, noise: Array, t: Scalar, ordered: bool) -> Array:
+    """The formula of `sample_size`; ``noise`` is sigma / delta."""
+    needed = p_star - guarantee.tie(p_star)
+    by_chance = ~(beats_chance_in_order if ordered else BEATS_CHANCE.test)(needed, k, t + 0 * k)
+    d = best_lead(k, jnp.where(by_chance, p_star, needed), t, ordered)
+    return within_limit(jnp.where(by_chance, 1, jnp.maximum(jnp.ceil((d * noise) ** 2), 1)))
+
+
+@procedure(*BEST_T, result="d")
 def best_constant(
-    k: Populations, p_star: PStar, *, t: Selected = 1, ordered: _Ordered = False
+    k: Populations, p_star: PStar, *, t: Selected = 1, ordered: Ordered = False
 ) -> Real:
     """The lead d, in standard errors, at which the t best means are found with probability p_star.
 
@@ -117,18 +101,18 @@ def best_constant(
     >>> print(f"{best_constant(10, 0.95, t=3):.4f}")
     3.8541
     """
-    return _best_constant(k, p_star, t, ordered)
+    return best_lead(k, p_star, t, ordered)
 
 
-@procedure(*_BEST_T, result="n", past_limit=sample_too_large("raise delta or lower p_star"))
+@procedure(*BEST_T, result="n", past_limit=sample_too_large("raise delta or lower p_star"))
 def sample_size(
     k: Populations,
     p_star: PStar,
-    delta: _Delta,
+    delta: Delta,
     *,
-    sigma: _Sigma = 1,
+    sigma: Sigma = 1,
     t: Selected = 1,
-    ordered: _Ordered = False,
+    ordered: Ordered = False,
 ) -> Count:
     """Observations per population to find the t best means with probability p_star.
 
@@ -141,15 +125,10 @@ def sample_size(
     >>> int(sample_size(5, 0.95, 0.5))
     38
     """
-    needed = p_star - guarantee.tie(p_star)
-    by_chance = ~(_beats_chance_in_order if ordered else BEATS_CHANCE.test)(needed, k, t + 0 * k)
-    d = _best_constant(k, jnp.where(by_chance, p_star, needed), t, ordered)
-    return within_limit(
-        jnp.where(by_chance, 1, jnp.maximum(jnp.ceil((d * (sigma / delta)) ** 2), 1))
-    )
+    return least_size(k, p_star, sigma / delta, t, ordered)
 
 
-@procedure(_BEATS_ONE_IN_K, result="h", heavy=True)
+@procedure(BEATS_ONE_IN_K, result="h", heavy=True)
 def rinott_constant(k: Populations, p_star: PStar, n0: _FirstStage) -> Real:
     """The constant h of Rinott's two-stage rule, for unknown and unequal variances.
 

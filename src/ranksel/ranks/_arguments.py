@@ -1,0 +1,34 @@
+"""The arguments that the rank rules share."""
+
+from typing import Annotated, Any, TypeAlias
+
+from ranksel._contract.domain import Choice, Number
+from ranksel._vocabulary import MAX_N
+from ranksel.ranks._methods import METHODS
+from ranksel.ranks._scores import score_law
+
+Blocked: TypeAlias = Annotated[
+    Any, Choice("whether ranks are taken within each of n blocks, and not pooled", (False, True))
+]
+ScoreLaw: TypeAlias = Annotated[
+    Any,
+    Choice(
+        "the score of a rank: the rank itself, or an expected order statistic of this law",
+        ("ranks", "normal", "exponential", "logistic", "uniform"),
+        score_law,
+    ),
+]
+Conservative: TypeAlias = Annotated[
+    Any, Choice("whether the guarantee must hold for every configuration", (False, True))
+]
+Method: TypeAlias = Annotated[Any, Choice("how the law is found", METHODS)]
+Draws: TypeAlias = Annotated[
+    Any, Number("rankings to simulate", 1000, 10**7, whole="always", optional=True)
+]
+Seed: TypeAlias = Annotated[Any, Number("seed of the simulation", 0, 2**53, whole="always")]
+
+
+def sizes(least: int) -> Number:
+    return Number(
+        "observations in each group", 1, MAX_N, whole="always", axes=1, lengths=(least, 1000)
+    )
