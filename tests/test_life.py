@@ -70,6 +70,25 @@ def test_gamma_scale_over_the_domain(rng):
         assert reference.root_error(at, -math.log(b[i]), p[i]) < 1e-9, (k[i], n[i], shape[i], p[i])
 
 
+@pytest.mark.exhaustive
+def test_the_other_direction(rng):
+    """The best is then passed only by the least of all its rivals' values."""
+    k, n = sampling.populations(rng, 8), np.round(sampling.log_uniform(rng, 1, 1e3, 8))
+    shape, p = sampling.log_uniform(rng, 0.3, 30, 8), sampling.guarantees(rng, 1 / k)
+    options = {"shape": shape, "smaller_is_better": True}
+    margin, share = (
+        life.guaranteed_life_constant(k, n, p, **options),
+        life.gamma_scale_constant(k, n, p, **options),
+    )
+    for i in range(8):
+        (x, weights), a = least_of(n[i] * (k[i] - 1), shape[i]), n[i] * shape[i]
+        miss = weights @ np.exp(n[i] * log_tails(shape[i], x + margin[i])[1])
+        x, weights = least_of(k[i] - 1, a)
+        assert_allclose([miss, weights @ special.gammaincc(a, x / share[i])], 1 - p[i], rtol=1e-9)
+    exponential = life.guaranteed_life_constant(k, n, p, smaller_is_better=True)
+    assert_allclose(exponential, np.log((1 - 1 / k) / (1 - p)) / n, atol=1e-12)
+
+
 def test_two_populations_and_pure_chance():
     n = np.array([1, 7, 10**7])
     assert_allclose(

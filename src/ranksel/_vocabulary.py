@@ -93,6 +93,9 @@ def _within_rank(c: Any, n: Any, quantile: Any) -> Any:
 
 
 SOME_LEFT_OUT = Requires("t must be less than k", lambda t, k: t <= k - 1)
+SOME_MEANS_LEFT_OUT = Requires(
+    "t must be less than the number of means", lambda t, means: t < means.shape[-1]
+)
 BEATS_CHANCE = Requires(
     "p_star must be at least 1 / C(k, t), which a random choice attains (1 / k for t = 1)",
     _beats_chance,

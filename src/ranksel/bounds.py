@@ -14,6 +14,7 @@ import math
 from typing import Annotated, Any
 
 import jax.numpy as jnp
+from jax import Array
 
 from ranksel._contract.domain import Choice, Number, Requires
 from ranksel._contract.procedure import Real, procedure
@@ -25,13 +26,24 @@ from ranksel._laws import (
     normal,
     sample_range,
     studentised,
+    unequal,
     winners_lead,
 )
 from ranksel._laws.own_errors import error_law
-from ranksel._numerics.elementary import by_precision, larger, smaller, snap
-from ranksel._vocabulary import LEAST_MISS, Df, Means, Populations, StdError
+from ranksel._numerics.elementary import Scalar, by_precision, larger, smaller, snap
+from ranksel._numerics.loops import each
+from ranksel._vocabulary import (
+    LEAST_MISS,
+    SOME_MEANS_LEFT_OUT,
+    Df,
+    Means,
+    Populations,
+    Selected,
+    StdError,
+)
 
 __all__ = [
+    "best_t_bound",
     "boundary",
     "critical_lead",
     "gupta_liang_bound",
@@ -169,6 +181,18 @@ def critical_lead(
     return winners_lead.quantile(family, 0 * k[None], k[None], confidence, chi.degrees(df))
 
 
+def _surely_apart(
+    means: Array, std_error: Array, confidence: Array, df: Scalar, family: errors.Law
+) -> tuple[Array, Array]:
+    """The means in units of at least the true standard error, and the errors' greatest range."""
+    theta, level, estimated = contest.standardised(means, std_error)[0], confidence, chi.degrees(df)
+    if estimated is not None:
+        level = jnp.where(df < jnp.inf, jnp.sqrt(confidence), confidence)
+        theta *= chi.quantile((1 - confidence) / (1 + jnp.sqrt(confidence)), estimated)
+    spread = sample_range.of(family, len(means) + 0 * level)
+    return theta, studentised.quantile(spread, level, math.inf)
+
+
 @procedure(result="bound", heavy=True)
 def gupta_liang_bound(
     means: _Observed,
@@ -193,15 +217,35 @@ def gupta_liang_bound(
     >>> print(f"{gupta_liang_bound([0, 1, 9, 10]):.4f}")
     0.5000
     """
-    theta, counts = contest.standardised(means, std_error)
-    level, estimated = confidence, chi.degrees(df)
-    if estimated is not None:
-        level = jnp.where(df < jnp.inf, jnp.sqrt(confidence), confidence)
-        theta *= chi.quantile((1 - confidence) / (1 + jnp.sqrt(confidence)), estimated)
-    allowance = studentised.quantile(
-        sample_range.of(family, len(means) + 0 * level), level, math.inf
-    )
-    return snap(contest.pcs(family, -larger(0.0, -theta - allowance), counts), 0, 1)
+    theta, allowance = _surely_apart(means, std_error, confidence, df, family)
+    gaps = larger(0.0, -theta - allowance)
+    return snap(contest.pcs(family, -gaps, jnp.ones_like(gaps)), 0, 1)
+
+
+@procedure(SOME_MEANS_LEFT_OUT, result="bound", heavy=True)
+def best_t_bound(
+    means: _Observed,
+    t: Selected,
+    *,
+    std_error: StdError = 1,
+    confidence: _Confidence = 0.9,
+    df: Df = math.inf,
+) -> Real:
+    """`gupta_liang_bound` for the chance of finding the t best of normal means, in any order.
+
+    If the errors' range is at most c, no gap between ordered true means is more than c below the
+    observed one. The bound is the larger PCS of two configurations that the truth then beats: the
+    best above a level rest, and the rest below a level best.
+
+    >>> print(f"{best_t_bound([0, 1, 9, 10], 2):.4f}")
+    0.9992
+    """
+    theta, allowance = _surely_apart(means, std_error, confidence, df, errors.NORMAL)
+    theta, place = -jnp.sort(-theta), jnp.asarray(t).astype(int)
+    above = larger(0.0, theta - theta[place] - allowance)
+    below = -larger(0.0, theta[place - 1] - theta - allowance)
+    chances = each(lambda x: unequal.pcs(x, jnp.ones_like(x), t), (above,), (below,))
+    return snap(larger(*chances), 0, 1)
 
 
 @procedure(result="pcs", heavy=True)

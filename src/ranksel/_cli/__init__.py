@@ -1,11 +1,14 @@
 """The ``ranksel`` command. JAX is imported only once a command needs it."""
 
+import importlib
+import io
 import os
 import sys
 from collections.abc import Sequence
 
 import ranksel
 from ranksel._cli.parser import Parser
+from ranksel._text import printable
 
 
 def _parser() -> Parser:
@@ -13,23 +16,25 @@ def _parser() -> Parser:
         prog="ranksel",
         usage="%(prog)s [-h] [--version] COMMAND ...",
         description="Design constants for statistical ranking and selection.",
-        epilog="example:\n  ranksel table means.subset_constant --k 2:10 --p-star 0.9,0.95,0.99",
+        epilog="examples:\n  ranksel table means.subset_constant --k 2:10 --p-star 0.9,0.95,0.99\n"
+        "  ranksel select trial.csv --rule means --group variety --value yield",
     )
     parser.add_argument("--version", action="version", version=f"ranksel {ranksel.__version__}")
     parser.add_argument(
         "command",
         metavar="COMMAND",
-        choices=["table"],
-        help="table: print a function over a grid of values; 'ranksel table' lists the functions",
+        choices=["table", "select"],
+        help="table: print a function over a grid of values; select: choose among the groups in a "
+        "file. Each explains itself with --help",
     )
     return parser
 
 
 def _run(arguments: Sequence[str]) -> None:
     _parser().parse_args(arguments[:1] or ["--help"])
-    from ranksel._cli import table
-
-    table.run(arguments[1:])
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a label may not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
+    importlib.import_module(f"ranksel._cli.{arguments[0]}").run(arguments[1:])
     sys.stdout.flush()
 
 
@@ -38,10 +43,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         _run(sys.argv[1:] if arguments is None else arguments)
     except ValueError as error:
-        print(f"ranksel: {error}", file=sys.stderr)
+        print(f"ranksel: {printable(error)}", file=sys.stderr)
         return 2
     except MemoryError:
-        print("ranksel: out of memory; split the grid", file=sys.stderr)
+        print("ranksel: out of memory; use a smaller grid or file", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 130

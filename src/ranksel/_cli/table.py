@@ -16,8 +16,8 @@ from importlib import import_module
 from typing import Any
 
 import ranksel
-from ranksel._cli import cache, formats, values
-from ranksel._cli.parser import Parser
+from ranksel._cli import cache, formats, pictures, values
+from ranksel._cli.parser import Parser, attach_negatives, flag
 from ranksel._contract import host
 from ranksel._contract.domain import Choice
 from ranksel._contract.kernel import Procedure
@@ -57,8 +57,10 @@ def run(arguments: Sequence[str]) -> None:
             f"{name!r} is not a function; {hint}see the list in 'ranksel table --help'"
         )
     function, described = known[name]
-    options = _parser(name, described).parse_args(_attach_negatives(arguments[1:]))
+    options = _parser(name, described).parse_args(attach_negatives(arguments[1:]))
     given = _read_arguments(described, options)
+    if options.plot:
+        pictures.check(options.plot)
     if options.cache:
         cache.enable()
     with (
@@ -66,6 +68,8 @@ def run(arguments: Sequence[str]) -> None:
         host.reporting_to(advance),
     ):
         solved = _solve(function, given)
+    if options.plot:
+        pictures.save(solved.plot(), options.plot)
     _write(solved, given, options)
 
 
@@ -80,10 +84,6 @@ def _overview(known: dict[str, tuple[Callable[..., Any], Procedure]]) -> str:
         summary = (inspect.getdoc(function) or "").partition("\n")[0]
         lines += [f"  {name}", textwrap.indent(textwrap.fill(summary, 94), " " * 6)]
     return "\n".join([*lines, "", values.SYNTAX])
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
 
 
 def _parser(name: str, described: Procedure) -> Parser:
@@ -102,7 +102,7 @@ def _parser(name: str, described: Procedure) -> Parser:
         default = "" if required or usual is None else f" (default: {usual})"
         listed = "a list, each " if getattr(kind, "axes", 0) else ""
         group.add_argument(
-            _flag(argument),
+            flag(argument),
             required=required,
             action="append",
             metavar="VALUES",
@@ -129,6 +129,7 @@ def _parser(name: str, described: Procedure) -> Parser:
         action=argparse.BooleanOptionalAction,
         help="show a progress bar on stderr (default: on a terminal, once a grid proves long)",
     )
+    group.add_argument("--plot", metavar="FILE", help=pictures.HELP)
     group.add_argument(
         "--no-cache",
         dest="cache",
@@ -138,23 +139,12 @@ def _parser(name: str, described: Procedure) -> Parser:
     return parser
 
 
-def _attach_negatives(arguments: Sequence[str]) -> list[str]:
-    """argparse would take the range in ``--d -1:1`` for an option."""
-    joined: list[str] = []
-    for argument in arguments:
-        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.match(r"-(\d|\.|inf)", argument):
-            joined[-1] += f"={argument}"
-        else:
-            joined.append(argument)
-    return joined
-
-
 def _choices(name: str, choice: Choice, text: str) -> list[Any]:
     spellings = {str(option).lower(): option for option in choice.options}
     try:
         return [spellings[item.strip().lower()] for item in text.split(",")]
     except KeyError:
-        raise ValueError(f"{_flag(name)} must be {choice.allowed}; got {text!r}") from None
+        raise ValueError(f"{flag(name)} must be {choice.allowed}; got {text!r}") from None
 
 
 def _read_arguments(described: Procedure, options: argparse.Namespace) -> dict[str, Any]:
@@ -162,13 +152,13 @@ def _read_arguments(described: Procedure, options: argparse.Namespace) -> dict[s
     names = inspect.signature(described.formula).parameters
     texts = {name: ",".join(getattr(options, name)) for name in names if getattr(options, name)}
     runs = {
-        name: values.parse(_flag(name), texts[name]) for name in texts if name in described.numbers
+        name: values.parse(flag(name), texts[name]) for name in texts if name in described.numbers
     }
     sizes = {name: sum(run.length for run in items) for name, items in runs.items()}
     vectors = [name for name in runs if described.numbers[name].axes]
     for group in ([name for name in runs if name not in vectors], *([name] for name in vectors)):
         host.check_size(
-            [sizes[name] for name in group], [_flag(name) for name in group if sizes[name] > 1]
+            [sizes[name] for name in group], [flag(name) for name in group if sizes[name] > 1]
         )
     given = {
         name: values.expand(runs[name])
@@ -186,7 +176,7 @@ def _solve(function: Callable[..., Any], given: dict[str, Any]) -> Grid:
         )
     except ValueError as error:
         culprit = re.split(r"\W", str(error))[0]
-        raise ValueError(f"{_flag(culprit)}: {error}" if culprit in given else error) from None
+        raise ValueError(f"{flag(culprit)}: {error}" if culprit in given else error) from None
 
 
 @contextlib.contextmanager

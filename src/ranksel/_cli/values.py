@@ -33,6 +33,13 @@ def parse(option: str, text: str) -> list[Run]:
     return [_run(option, item.strip()) for item in text.split(",")]
 
 
+def one(option: str, text: str) -> float:
+    runs = parse(option, text)
+    if len(runs) > 1 or runs[0].length > 1:
+        raise ValueError(f"{option} takes one number; got {text!r}")
+    return float(runs[0].first)
+
+
 def expand(runs: Sequence[Run]) -> Any:
     return np.concatenate([run.values() for run in runs])
 

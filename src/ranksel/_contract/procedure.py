@@ -100,7 +100,7 @@ def _for_results(number: Number, has_counts: bool) -> Number:
 
 def _call(described: Procedure, given: dict[str, Any]) -> Any:
     fixed = [
-        (name, _chosen(name, choice, given[name])) for name, choice in described.choices.items()
+        (name, chosen(name, choice, given[name])) for name, choice in described.choices.items()
     ]
     values: dict[str, Any] = {}
     for name, number in described.numbers.items():
@@ -131,7 +131,7 @@ def _is_everywhere(value: Any, number: float) -> bool:
     )
 
 
-def _chosen(name: str, choice: Choice, value: Any) -> Any:
+def chosen(name: str, choice: Choice, value: Any) -> Any:
     plain = isinstance(value, str | int | np.generic)
     if plain and value in choice.options:
         value = choice.options[choice.options.index(value)]

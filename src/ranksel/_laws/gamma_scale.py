@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.tree_util import Partial
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
-from ranksel._laws import chi, lead, normal
-from ranksel._numerics.elementary import exp_remainder, log_complement, snap
+from ranksel._laws import chi, gamma_minima, lead, normal
+from ranksel._numerics.elementary import exp_remainder, log_complement, smaller, snap
 from ranksel._numerics.quadrature import legendre_table
 from ranksel._numerics.roots import find_root
 
@@ -55,16 +55,33 @@ def _miss(beaten: _Beaten, c: Array) -> Array:
     return jnp.sum(beaten.weights * jnp.exp(-beaten.shape * exp_remainder(beaten.logs - c)))
 
 
-def pcs(m: Array, shape: Array, b: Array) -> Array:
-    return snap(1 - _miss(_tabulate(m, shape), -jnp.log(b)), 0, 1)
+def _tail(
+    race: _Beaten | gamma_minima.Race, shape: Array, c: Array, lower: Array, smallest: Array
+) -> Array:
+    if isinstance(race, gamma_minima.Race):
+        return gamma_minima.tail(
+            race, shape, lambda x: smaller(x * jnp.exp(c), 1e15), lower, smallest
+        )
+    return jnp.where(lower, 1 - _miss(race, c), _miss(race, c))
 
 
-def _residual(beaten: _Beaten, p: Array, x: Array) -> Array:
-    miss, lower = _miss(beaten, jnp.sinh(x) / jnp.sqrt(beaten.shape)), p < 0.5
-    return normal.tail_margin(jnp.where(lower, 1 - miss, miss), jnp.where(lower, p, 1 - p), lower)
+def _race(m: Array, shape: Array, smaller_is_better: bool) -> _Beaten | gamma_minima.Race:
+    return gamma_minima.Race.of(m, 1 + 0 * m, True) if smaller_is_better else _tabulate(m, shape)
 
 
-def constant(m: Array, shape: Array, p: Array) -> Array:
-    start = jnp.arcsinh(lead.rough_quantile(m, p))
-    x = find_root(Partial(_residual, _tabulate(m, shape), p), start, -0.01, 6.0)
+def pcs(m: Array, shape: Array, b: Array, smaller_is_better: bool) -> Array:
+    race = _race(m, shape, smaller_is_better)
+    return snap(1 - _tail(race, shape, -jnp.log(b), jnp.zeros_like(b, bool), 1 + 0 * b), 0, 1)
+
+
+def _residual(race: _Beaten | gamma_minima.Race, shape: Array, p: Array, x: Array) -> Array:
+    lower = p < 0.5
+    target = jnp.where(lower, p, 1 - p)
+    found = _tail(race, shape, jnp.sinh(x) / jnp.sqrt(shape), lower, lax.stop_gradient(target))
+    return normal.tail_margin(found, target, lower)
+
+
+def constant(m: Array, shape: Array, p: Array, smaller_is_better: bool) -> Array:
+    residual = Partial(_residual, _race(m, shape, smaller_is_better), shape, p)
+    x = find_root(residual, jnp.arcsinh(lead.rough_quantile(m, p)), -0.01, 6.0)
     return jnp.exp(-jnp.sinh(snap(x, 0, jnp.inf)) / jnp.sqrt(shape))

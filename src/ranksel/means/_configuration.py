@@ -9,12 +9,12 @@ from typing import Annotated, Any
 import jax.numpy as jnp
 from jax import Array
 
-from ranksel._contract.domain import Requires
 from ranksel._contract.procedure import Real, Reals, procedure
 from ranksel._laws import chi, contest, errors, rectangle, unequal
 from ranksel._numerics.elementary import Scalar, snap
 from ranksel._vocabulary import (
     IS_COVARIANCE,
+    SOME_MEANS_LEFT_OUT,
     Allowance,
     Covariance,
     Df,
@@ -30,12 +30,8 @@ _StdErrors = Annotated[
     Any, dataclasses.replace(positive("standard error of each population's mean"), axes=1)
 ]
 
-_SOME_LEFT_OUT = Requires(
-    "t must be less than the number of means", lambda t, means: t < means.shape[-1]
-)
 
-
-@procedure(_SOME_LEFT_OUT, result="pcs", reverse_from=2)
+@procedure(SOME_MEANS_LEFT_OUT, result="pcs", reverse_from=2)
 def pcs(means: Means, std_errors: _StdErrors, *, t: Selected = 1) -> Real:
     """Probability that the t largest of independent sample means are those of the t best.
 

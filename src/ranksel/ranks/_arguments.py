@@ -10,18 +10,17 @@ from ranksel.ranks._scores import score_law
 Blocked: TypeAlias = Annotated[
     Any, Choice("whether ranks are taken within each of n blocks, and not pooled", (False, True))
 ]
-ScoreLaw: TypeAlias = Annotated[
-    Any,
-    Choice(
-        "the score of a rank: the rank itself, or an expected order statistic of this law",
-        ("ranks", "normal", "exponential", "logistic", "uniform"),
-        score_law,
-    ),
-]
+SCORES = Choice(
+    "the score of a rank: the rank itself, or an expected order statistic of this law",
+    ("ranks", "normal", "exponential", "logistic", "uniform"),
+    score_law,
+)
+METHOD = Choice("how the law is found", METHODS)
+ScoreLaw: TypeAlias = Annotated[Any, SCORES]
 Conservative: TypeAlias = Annotated[
     Any, Choice("whether the guarantee must hold for every configuration", (False, True))
 ]
-Method: TypeAlias = Annotated[Any, Choice("how the law is found", METHODS)]
+Method: TypeAlias = Annotated[Any, METHOD]
 Draws: TypeAlias = Annotated[
     Any, Number("rankings to simulate", 1000, 10**7, whole="always", optional=True)
 ]

@@ -49,7 +49,7 @@ _Efficiency = Annotated[
 _Shift = Annotated[Any, Number("difference of the two means, in standard deviations", 0, 30)]
 _Scale = Annotated[Any, Number("ratio of the two scales", 1, 1e9)]
 
-_LEAST_EFFICIENCY = {"ranks": 108 / 125, "normal": 1.0}
+LEAST_EFFICIENCY = {"ranks": 108 / 125, "normal": 1.0}
 
 
 @procedure(BEATS_ONE_IN_K, result="m")
@@ -93,7 +93,7 @@ def steel_approximation(k: Challengers, n: Observations, p_star: PStar) -> Real:
 
 def _spread(sigma: Array, scores: str, efficiency: Array | None) -> Array:
     """The sigma at which a mean would be as accurate as the estimate."""
-    return sigma / (_LEAST_EFFICIENCY[scores] if efficiency is None else efficiency) ** 0.5
+    return sigma / (LEAST_EFFICIENCY[scores] if efficiency is None else efficiency) ** 0.5
 
 
 @procedure(*BEST_T, result="n", past_limit=sample_too_large("raise delta or lower p_star"))

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -160,7 +161,7 @@ class Layout:
 
 
 def kinds_of(sizes: tuple[int, ...]) -> tuple[Kind, ...]:
-    return tuple(Kind(size, sizes.count(size)) for size in sorted(set(sizes)))
+    return tuple(Kind(*pair) for pair in sorted(Counter(sizes).items()))
 
 
 class Lattice(NamedTuple):

@@ -1,0 +1,44 @@
+"""From data to a decision with its guarantee.
+
+A rule takes a mapping of label to values, a 2-D array with a column for each group, a list of
+groups, a pandas or Polars frame, or what `read` returns. A frame in long layout needs the names of
+its ``group`` and ``value`` columns, and of any ``block`` column. In wide layout, ``blocked=True``
+makes each row a block. Missing values are dropped and counted, but refused within blocks unless
+``drop_incomplete`` leaves those blocks out.
+"""
+
+from ranksel._tables.files import read
+from ranksel._tables.layout import Sample
+from ranksel.select._life import gamma_scale, guaranteed_life
+from ranksel.select._means import best_mean, control_means, means
+from ranksel.select._normal import Summary
+from ranksel.select._quantiles import best_quantile, control_quantile, quantile
+from ranksel.select._ranks import control_ranks, pairwise_ranks, ranks, wins
+from ranksel.select._robust import hodges_lehmann
+from ranksel.select._selection import Selection
+from ranksel.select._simulate import Simulation, simulate
+from ranksel.select._two_stages import bias, rinott
+
+__all__ = [
+    "Sample",
+    "Selection",
+    "Simulation",
+    "Summary",
+    "best_mean",
+    "best_quantile",
+    "bias",
+    "control_means",
+    "control_quantile",
+    "control_ranks",
+    "gamma_scale",
+    "guaranteed_life",
+    "hodges_lehmann",
+    "means",
+    "pairwise_ranks",
+    "quantile",
+    "ranks",
+    "read",
+    "rinott",
+    "simulate",
+    "wins",
+]

@@ -1,0 +1,212 @@
+"""How a rule behaves under laws of the user's choosing."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ranksel._tables.layout import Sample
+from ranksel.select._groups import Arrays, Rule, Verdict, number, whole
+from ranksel.select._rules import RULES
+
+_AT_ONCE = 2**20
+_MOST_OBSERVATIONS = 10**10
+
+
+class Simulation(NamedTuple):
+    """A rule's performance. Each ``_error`` is the standard error of the figure before it."""
+
+    pcs: float
+    """The chance of what the rule's guarantee promises."""
+    pcs_error: float
+    size: float
+    """The expected number of groups selected."""
+    size_error: float
+    kept: dict[Any, float]
+    """Each group's chance of being selected."""
+    observations: float
+    """The expected number in all groups together, over both stages if there are two."""
+    observations_error: float
+    draws: int
+
+
+class _Normal(NamedTuple):
+    """What one number stands for."""
+
+    centre: float
+
+    def __call__(self, key: Array, shape: tuple[int, ...]) -> Array:
+        return self.centre + jax.random.normal(key, shape)
+
+    def mean(self) -> float:
+        return self.centre
+
+    def ppf(self, level: Any) -> Any:
+        return self.centre + np.asarray(jax.scipy.special.ndtri(level))
+
+
+class _Source:
+    """One group's stream of observations."""
+
+    def __init__(self, law: Any, seed: int, place: int) -> None:
+        is_law = callable(law) or hasattr(law, "rvs") or hasattr(law, "icdf")
+        self.law = law if is_law else _Normal(number("distributions", law))
+        self.generator = np.random.default_rng([seed, place])
+
+    def draw(self, *shape: int) -> Any:
+        if hasattr(self.law, "rvs"):
+            values = self.law.rvs(size=shape, random_state=self.generator)
+        elif hasattr(self.law, "icdf") and hasattr(self.law, "sample"):
+            values = self.law.sample(shape, rng=self.generator)
+        else:
+            values = self.law(jax.random.key(self.generator.integers(2**62)), shape)
+        values = np.asarray(values, float)
+        if values.shape != shape or not np.isfinite(values).all():
+            raise ValueError(
+                "distributions must give finite values, in an array of the shape asked for"
+            )
+        return values
+
+    def sums(self, counts: Any) -> Any:
+        """The sum of so many more observations, for each count."""
+        ends, totals, carried = np.cumsum(counts), np.zeros(len(counts)), 0.0
+        for start in range(0, ends[-1], _AT_ONCE // 16):
+            running = carried + np.cumsum(self.draw(_AT_ONCE // 16))
+            within = (ends > start) & (ends <= start + len(running))
+            totals[within], carried = running[ends[within] - start - 1], running[-1]
+        return np.diff(totals, prepend=0)
+
+
+def _plan(
+    function: Any, labels: Sequence[Any], sizes: Any, options: Mapping[str, Any]
+) -> tuple[Rule, int]:
+    """Apply the rule once, to made-up data without ties, and keep the way that it decides."""
+    found: list[tuple[Rule, int]] = []
+    values = np.split(
+        1 + 1e-3 * np.random.default_rng(0).permutation(sizes.sum()) / sizes.sum(),
+        sizes.cumsum()[:-1],
+    )
+    rows = tuple(range(sizes[0])) if np.ptp(sizes) == 0 else None
+    function(Sample(tuple(labels), tuple(values), rows, _listener=found.append), **options)
+    if len(found) != 1:
+        raise ValueError("rule must be one of ranksel.select's rules, or its name")
+    return found[0]
+
+
+def _run(
+    rule: Rule, sign: int, sources: list[_Source], sizes: Any, truth: Any, draws: int, seed: int
+) -> Any:
+    """A row for each draw: whether it was correct, its observations, and which groups it kept."""
+    total = int(sizes.sum())
+    batch = min(draws, max(1, _AT_ONCE // total))
+    inner = max(1, min(batch, 2**22 // total**2))  # ranking compares every pair
+    batch -= batch % inner
+
+    def outcome(values: Arrays, means: Array | None, coin: Array) -> Array:
+        verdict = rule.decide(values) if means is None else rule.decide(values, means)
+        kept = verdict.kept
+        if rule.otherwise:
+            kept = jnp.where(coin < rule.otherwise[0], rule.otherwise[1](values).kept, kept)
+        return jnp.append(rule.goal(Verdict(verdict.statistic, verdict.cutoff, kept), truth), kept)
+
+    outcomes = jax.jit(lambda *cells: lax.map(lambda cell: outcome(*cell), cells, batch_size=inner))
+    second_stage, coins = (
+        rule.second_stage and jax.jit(jax.vmap(rule.second_stage)),
+        np.random.default_rng(seed),
+    )
+    rows = []
+    for _ in range(math.ceil(draws / batch)):
+        values = [
+            sign * source.draw(batch, n) for source, n in zip(sources, sizes.tolist(), strict=True)
+        ]
+        means, totals = None, np.broadcast_to(sizes, (batch, len(sizes)))
+        if second_stage:
+            totals = np.asarray(second_stage(values))
+            if totals.sum() / batch * draws > _MOST_OBSERVATIONS:
+                raise ValueError(
+                    "the second stages are too large to simulate; raise delta or lower draws"
+                )
+            more = [
+                sign * x.sums(n)
+                for x, n in zip(sources, (totals - sizes).astype(int).T, strict=True)
+            ]
+            means = np.transpose([x.sum(1) + y for x, y in zip(values, more, strict=True)]) / totals
+        found = np.asarray(outcomes(values, means, coins.random(batch)))
+        rows.append((found, totals.sum(1)))
+    return [np.concatenate(part)[:draws] for part in zip(*rows, strict=True)]
+
+
+def simulate(
+    rule: str | Callable[..., Any],
+    distributions: Mapping[Any, Any] | Sequence[Any],
+    n: Any,
+    *,
+    truth: Sequence[float] | None = None,
+    draws: int = 10_000,
+    seed: int = 0,
+    **options: Any,
+) -> Simulation:
+    """Apply a rule to many samples, and count how often it is correct and how many it selects.
+
+    Args:
+        rule: a function of `ranksel.select`, or its name. ``options`` go to it.
+        distributions: one for each group, by label or in a list. Each is a SciPy law, a function
+            of a JAX key and a shape that draws from it, or the mean of a normal with variance 1.
+        n: the size of every group, or of each; for two stages, that of the first.
+        truth: each group's true value of what the rule compares. It is needed only for functions.
+            Of equal ones, the first counts as the best.
+
+    The decisions are made in JAX, many at a time, by the code that decides on real data. A rank
+    rule keeps the constant that it has without ties.
+
+    >>> found = simulate("means", [0.5, 0, 0], n=10, p_star=0.9, draws=2000)
+    >>> bool(found.pcs > 0.98), bool(2 < found.size < 2.6)
+    (True, True)
+    """
+    function = RULES.get(rule.replace("_", "-")) if isinstance(rule, str) else rule
+    if not callable(function):
+        raise ValueError(f"rule must be one of {', '.join(RULES)}; got {rule!r:.60}")
+    laws = dict(distributions if isinstance(distributions, Mapping) else enumerate(distributions))
+    if not 1 <= len(laws) <= 200 or (np.ndim(n) and len(n) != len(laws)):
+        raise ValueError(
+            "distributions must number from 1 to 200, and n be one size or one for each"
+        )
+    sizes = np.array([whole("n", size, 1, 10**5) for size in np.broadcast_to(n, len(laws))])
+    draws = whole("draws", draws, 2, min(10**7, _MOST_OBSERVATIONS // int(sizes.sum())))
+    seed = whole("seed", seed, 0, 2**53)
+    sources = [_Source(law, seed, place) for place, law in enumerate(laws.values())]
+
+    def work() -> Any:
+        with jax.enable_x64(True):
+            plan, sign = _plan(function, list(laws), sizes, options)
+            try:
+                merits = np.array(
+                    [plan.merit(x.law) for x in sources] if truth is None else truth, float
+                )
+            except (AttributeError, TypeError):
+                merits = np.empty(0)
+            if merits.shape != sizes.shape or np.isnan(merits).any():
+                raise ValueError(
+                    "truth must give the true value that the rule compares, for each group"
+                )
+            return _run(plan, sign, sources, sizes, sign * merits, draws, seed)
+
+    with ThreadPoolExecutor(1) as thread:  # outside any jit that the caller is in
+        found, observations = thread.submit(work).result()
+
+    def with_error(x: Any) -> tuple[float, float]:
+        return float(x.mean()), float(x.std(ddof=1)) / math.sqrt(draws)
+
+    kept = dict(zip(laws, found[:, 1:].mean(0).tolist(), strict=True))
+    return Simulation(
+        *with_error(found[:, 0]),
+        *with_error(found[:, 1:].sum(1)),
+        kept,
+        *with_error(observations),
+        draws,
+    )
