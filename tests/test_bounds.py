@@ -58,6 +58,7 @@ def test_no_descent_in_five_dimensions_finds_less(rng):
         assert bounds.pcs_bound(k, z, q=5) <= min(x.fun for x in found if x.success) + 1e-8
 
 
+@pytest.mark.exhaustive
 def test_a_law_with_an_edge(rng):
     assert_global_minimum(
         rng, stats.uniform(3, 4), Errors(stats.uniform(0, 4), [0, 4], step=0.2), 0.3, (1, 2, 2)
@@ -146,13 +147,16 @@ def test_at_and_just_past_a_critical_lead():
         bounds.pcs_bound(4, 3.0, q=4)
 
 
+@pytest.mark.exhaustive
 def test_the_highest_order():
     z = bounds.critical_lead(60)
     found = bounds.pcs_bound(101, z, q=[58, 100])
     assert_allclose(found, [1 / 101, 1 / 60], atol=1e-6)
 
 
-@pytest.mark.parametrize("family", ["normal", "laplace"])
+@pytest.mark.parametrize(
+    "family", ["normal", pytest.param("laplace", marks=pytest.mark.exhaustive)]
+)
 def test_the_law_of_the_lead(rng, family):
     theta, df = rng.normal(size=(3, 4)) * [[0], [1], [4]], [1, 6, 40]
     z = bounds.lead_quantile(0.8, theta / 2, std_error=0.5, df=df, family=family)
@@ -197,6 +201,7 @@ def test_gupta_liang_bound_and_the_estimate(rng):
     assert_allclose(bounds.gupta_liang_bound(observed, df=df), means.pcs(-shrunk, 1), **EXACT)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("family", ["laplace", "gumbel"])
 def test_gupta_liang_bound_of_other_laws(family):
     errors, gaps = NAMED[family], np.array([6.0, 7, 12])

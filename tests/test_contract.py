@@ -149,7 +149,10 @@ BAD = [
     ),
     ("folded.pcs_at(1, 1, 1)", "means must have a last axis"),
     ("folded.pcs_at([1, np.nan], 1, 1)", "got means=nan"),
-    ("folded.prior_first_stage(2, 0.9, 0.9, 1, [1, 2], weights=[1])", "last axis of one length"),
+    (
+        "folded.prior_first_stage(2, 0.9, 0.9, 1, [1, 2], weights=[1, 2, 3])",
+        "last axis of one length",
+    ),
     ("folded.prior_first_stage(2, 0.9, 0.9, 1, [1, 2], weights=[0, 0])", r"weights=\[0.0, 0.0\]"),
     ("folded.minimax_first_stage(2, 0.9, 0.9, 1, 3, 2)", "sigma_low must be at most sigma_high"),
     ("folded.second_stage(2, 0.9, 0.9, 1, 1, 2)", "n0 must be .*at least 2"),

@@ -185,8 +185,8 @@ def test_pairwise_rank_sums(table):
 
 
 def test_hsus_rules_never_keep_none():
-    dice = [[2, 4, 9] * 40, [1, 6, 8.1] * 40, [3, 5, 7.2] * 40]  # each beats the next
-    data = [np.array(x) + np.arange(120) * 1e-6 for x in dice]
+    dice = [[2, 4, 9] * 40, [1, 6, 8] * 40, [3, 5, 7.01] * 40]  # each beats the next
+    data = [np.array(x) + np.linspace(-0.4, 0.4, 120) for x in dice]
     narrow = select.pairwise_ranks(data, 0.6, method="normal")
     assert all(value > narrow.cutoff for value in narrow.statistics.values())
     assert len(narrow.selected) == 1

@@ -114,6 +114,7 @@ def test_beta_derivatives(x64):
     assert_array_equal([slopes[-4:, 2], hessians[-4:, 2, 2]], [[3, 0, 0, 3], [-6, 12, 0, 6]])
 
 
+@pytest.mark.exhaustive
 def test_beta_inverse_derivatives(x64):
     def exact(a, b, p):
         start = scipy_special.betaincinv(*map(float, (a, b, p)))
@@ -208,6 +209,7 @@ def test_student_quantile(rng):
         )
 
 
+@pytest.mark.exhaustive
 def test_student_derivatives(x64):
     points = [(1e-4, 3), (0.5, 1), (-2, 4), (-30, 50), (8, 2.5), (-5, 1e4)]
     x = np.linspace(-30, 20, 51)

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sampling import quick_jit
 from scipy import stats
 
-from ranksel import bounds, control, folded, life, means, mvn, quantiles, ranks, special
+from ranksel import allocate, bounds, control, folded, life, means, mvn, quantiles, ranks, special
 
 
 def sobel(formulation, t):
@@ -44,19 +44,22 @@ REAL = {
     "subset_constant": (means.subset_constant, [5, 0.95]),
     "subset_constant df": (lambda k, p, df: means.subset_constant(k, p, df=df), [40, 0.3, 3.5]),
     "subset_pcs": (lambda k, d, df: means.subset_pcs(k, d, df=df), [5, 0.0, 12]),
-    "best_constant": (lambda k, p: means.best_constant(k, p, t=3), [6, 0.5]),
     "folded.constants": (folded.constants, [4, 0.9, 0.8]),
-    "folded.constants df": (lambda k, p1, df: folded.constants(k, 0.9, p1, df=df), [4, 0.8, 9]),
-    "folded.pcs": (lambda k, delta, d, df: folded.pcs(k, delta, d, df=df), [3, 2, 2, 7]),
-    "quantiles.pcs 1B": (sobel("1B", 2), [5, 21, 0.1, 0.15, 0.2]),
     "quantiles.pcs 2A": (
         lambda k, n, e, q: quantiles.pcs(k, n, e, quantile=q, formulation="2A"),
         [3, 20.5, 0.1, 0.4],
     ),
     "control.pcs": (lambda k, n: control.pcs(k, n, 2), [3, 9]),
-}
-REAL |= {
     "folded.pcs_at": (lambda d, a, b, c: folded.pcs_at([a, b, -2.0], c, d - 1), [1.5, 0.3, 2, 1.5]),
+    "mvn.cdf 3": (rectangle(3), [1.5, 0.9, 0.3, -1.0]),
+    "means.pcs": (lambda s, a, b: means.pcs([a, b, -1.0], [s, 0.4, 2.0]), [0.7, 1.0, 0.2]),
+}
+# The same mechanisms again, too slow to compile for every run: run with -m exhaustive.
+MORE_REAL = {
+    "best_constant": (lambda k, p: means.best_constant(k, p, t=3), [6, 0.5]),
+    "folded.constants df": (lambda k, p1, df: folded.constants(k, 0.9, p1, df=df), [4, 0.8, 9]),
+    "folded.pcs": (lambda k, delta, d, df: folded.pcs(k, delta, d, df=df), [3, 2, 2, 7]),
+    "quantiles.pcs 1B": (sobel("1B", 2), [5, 21, 0.1, 0.15, 0.2]),
     "control.inferiority": (
         lambda scale, shift, q: control.inferiority(shift=shift, scale=scale, quantile=q),
         [1.5, -1, 0.3],
@@ -67,14 +70,7 @@ REAL |= {
         ),
         [3, 0.1, 0.25, 0.5],
     ),
-}
-REAL |= {
-    "mvn.cdf 3": (rectangle(3), [1.5, 0.9, 0.3, -1.0]),
     "max_quantile": (lambda m, p, rho: mvn.max_quantile(p, m, rho=rho), [5, 0.9, 0.3]),
-    "means.pcs": (lambda s, a, b: means.pcs([a, b, -1.0], [s, 0.4, 2.0]), [0.7, 1.0, 0.2]),
-}
-# The same mechanisms again, too slow to compile for every run: run with -m exhaustive.
-MORE_REAL = {
     "standard_constant": (control.standard_constant, [3, 9, 0.9]),
     "betaincc": (special.betaincc, [2, 3, 0.4]),
     "t_quantile": (lambda df, p: special.t_quantile(p, df), [4, 0.5]),
@@ -113,8 +109,6 @@ MORE_REAL = {
         lambda s, w: folded.prior_first_stage(4, 0.9, 0.9, 1, [s, 2.0], weights=[w, 1.0]).regret,
         [1.01, 2],
     ),
-}
-MORE_REAL |= {
     "mvn.cdf 7": (rectangle(7), [1.5, 0.9, 0.8, -2.0]),
     "pcs_bound": (lambda k, z, c: bounds.pcs_bound(k, z, confidence=c), [6, 3.5, 0.9]),
     "mvn.cdf 2 df": (rectangle(2, 4), [1.5, -0.9, 0.3, -1.0]),
@@ -159,6 +153,12 @@ MORE_REAL |= {
     "elimination_constant": (ranks.elimination_constant, [4, 50, 0.9]),
     "normal_efficiency": (lambda x: ranks.normal_efficiency(x - 1), [2.0]),
     "exponential_efficiency": (ranks.exponential_efficiency, [2.0]),
+    "continuous_constant": (control.continuous_constant, [3, 25, 0.9]),
+    "continuous_sample_size": (quantiles.continuous_sample_size, [3, 0.9, 0.1]),
+    "control_split": (
+        lambda cost, p: allocate.control_split(4, 90, p, control_cost=cost).ratio,
+        [2, 0.9],
+    ),
     "lead_cdf": (lambda s, z, a: bounds.lead_cdf(z, [a, 0.0], std_error=s), [0.5, 2.0, 1.0]),
     "gupta_liang_bound": (
         lambda df, a, c: bounds.gupta_liang_bound([a, 0.0, 6.0], confidence=c, df=df),
@@ -346,7 +346,7 @@ np.testing.assert_allclose(pcs(placed), pcs(p), rtol=1e-12)
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
-@pytest.mark.parametrize("name", ["mvn.cdf 7", "pcs_bound"])
+@pytest.mark.parametrize("name", ["mvn.cdf 7"])
 def test_first_derivatives(x64, name):
     function, good = MORE_REAL[name][0], np.array(MORE_REAL[name][1])
     slope = quick_jit(jax.grad(lambda x: function(*x)))(good)

@@ -7,14 +7,27 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ranksel import bounds, control, folded, life, means, mvn, quantiles, ranks, select, special
-    from ranksel._grid import Grid, grid
+    from ranksel import (
+        allocate,
+        bounds,
+        control,
+        folded,
+        life,
+        means,
+        mvn,
+        quantiles,
+        ranks,
+        select,
+        special,
+    )
+    from ranksel._grid import Grid, grid, using_devices, write_grid
     from ranksel.select import Selection, simulate
 
 __version__ = "0.1.0"
 __all__ = [
     "Grid",
     "Selection",
+    "allocate",
     "bounds",
     "control",
     "folded",
@@ -27,8 +40,11 @@ __all__ = [
     "select",
     "simulate",
     "special",
+    "using_devices",
+    "write_grid",
 ]
-_HOMES = {"Grid": "_grid", "grid": "_grid", "Selection": "select", "simulate": "select"}
+_HOMES = dict.fromkeys(["Grid", "grid", "using_devices", "write_grid"], "_grid")
+_HOMES |= dict.fromkeys(["Selection", "simulate"], "select")
 
 
 def __getattr__(name: str) -> Any:

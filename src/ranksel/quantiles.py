@@ -33,7 +33,7 @@ from ranksel._vocabulary import (
     sample_too_large,
 )
 
-__all__ = ["pcs", "sample_size", "subset_constant", "subset_pcs"]
+__all__ = ["continuous_sample_size", "pcs", "sample_size", "subset_constant", "subset_pcs"]
 
 _Epsilon = Annotated[Any, Number("width of the band of levels below the quantile", 0, 1, "()")]
 _EpsilonAbove = Annotated[
@@ -137,6 +137,36 @@ def sample_size(
     problem = best_quantiles.Problem(k, t, quantile, epsilon, epsilon_above, d, formulation)
     search = best_quantiles.any_sample_size if any_n else best_quantiles.sample_size
     return search(problem, p_star, MAX_N)
+
+
+@procedure(
+    SOME_LEFT_OUT,
+    BEATS_CHANCE,
+    *_BAND_FITS,
+    result="n",
+    failure=sample_too_large("widen epsilon or d, or lower p_star"),
+)
+def continuous_sample_size(
+    k: Populations,
+    p_star: PStar,
+    epsilon: _Epsilon,
+    *,
+    d: _Gap = None,
+    epsilon_above: _EpsilonAbove = None,
+    t: Selected = 1,
+    quantile: Level = 0.5,
+    formulation: _Formulation = "1A",
+) -> Real:
+    """The real n at which the rank ``(n + 1) * quantile`` gives p_star, for use in a loss.
+
+    `sample_size` is the first n from there on that makes the rank whole. At a low ``p_star`` the
+    PCS can cross it more than once, and this may then be a later crossing.
+
+    >>> continuous_sample_size([2, 5, 10], 0.95, 0.2).round(2)
+    array([0.0])
+    """
+    problem = best_quantiles.Problem(k, t, quantile, epsilon, epsilon_above, d, formulation)
+    return best_quantiles.continuous_size(problem, p_star, MAX_N)
 
 
 @procedure(HAS_RANK, WITHIN_RANK, result="pcs")

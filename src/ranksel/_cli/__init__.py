@@ -45,6 +45,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except ValueError as error:
         print(f"ranksel: {printable(error)}", file=sys.stderr)
         return 2
+    except RuntimeError as error:  # a device or another process has failed
+        print(f"ranksel: {error}", file=sys.stderr)
+        return 1
     except MemoryError:
         print("ranksel: out of memory; use a smaller grid or file", file=sys.stderr)
         return 1

@@ -16,14 +16,17 @@ from importlib import import_module
 from typing import Any
 
 import ranksel
-from ranksel._cli import cache, formats, pictures, values
+from ranksel._cli import cache, cluster, pictures, values
 from ranksel._cli.parser import Parser, attach_negatives, flag
 from ranksel._contract import host
 from ranksel._contract.domain import Choice
 from ranksel._contract.kernel import Procedure
 from ranksel._contract.procedure import procedure_of
-from ranksel._grid import Grid, grid
+from ranksel._grid import Grid, formats, grid, write_grid
+from ranksel._grid.files import file_kind
 from ranksel._grid.pivot import pivot
+from ranksel._grid.product import column_name
+from ranksel._grid.progress import progress_bar
 
 _LINES_PER_WRITE = 1024
 
@@ -38,7 +41,7 @@ def procedures() -> dict[str, tuple[Callable[..., Any], Procedure]]:
         if (described := procedure_of(function))
         and function.__module__.startswith(f"ranksel.{module.name}")
         and not name.startswith("_")
-        and not described.vector_result
+        and not any(kind.vector for kind in described.kinds)
         and all(number.axes < 2 for number in described.numbers.values())
     }
 
@@ -63,14 +66,23 @@ def run(arguments: Sequence[str]) -> None:
         pictures.check(options.plot)
     if options.cache:
         cache.enable()
-    with (
-        _progress(options.progress, math.prod(map(len, given.values())), "cell") as advance,
-        host.reporting_to(advance),
-    ):
-        solved = _solve(function, given)
-    if options.plot:
-        pictures.save(solved.plot(), options.plot)
-    _write(solved, given, options)
+    if options.output:
+        if options.plot or options.format != "table":
+            raise ValueError("--output takes its format from its name, and does not go with --plot")
+        file_kind(options.output)
+    axes = {name: x[0] if len(x) == 1 else x for name, x in given.items()}
+    with cluster.joined(options), _naming_the_flag(given):
+        if options.output:
+            return write_grid(options.output, function, progress=options.progress, **axes)
+        with (
+            progress_bar(options.progress, math.prod(map(len, given.values())), "cell") as advance,
+            host.reporting_to(advance),
+        ):
+            solved = grid(function, **axes)
+    if not options.process_id:
+        if options.plot:
+            pictures.save(solved.plot(), options.plot)
+        _write(solved, given, options)
 
 
 def _overview(known: dict[str, tuple[Callable[..., Any], Procedure]]) -> str:
@@ -129,6 +141,11 @@ def _parser(name: str, described: Procedure) -> Parser:
         action=argparse.BooleanOptionalAction,
         help="show a progress bar on stderr (default: on a terminal, once a grid proves long)",
     )
+    group.add_argument(
+        "--output",
+        metavar="FILE",
+        help="stream the rows to a .csv or .parquet file, however many there are",
+    )
     group.add_argument("--plot", metavar="FILE", help=pictures.HELP)
     group.add_argument(
         "--no-cache",
@@ -136,6 +153,7 @@ def _parser(name: str, described: Procedure) -> Parser:
         action="store_false",
         help="neither read nor store compiled programs",
     )
+    cluster.add_options(parser)
     return parser
 
 
@@ -156,7 +174,8 @@ def _read_arguments(described: Procedure, options: argparse.Namespace) -> dict[s
     }
     sizes = {name: sum(run.length for run in items) for name, items in runs.items()}
     vectors = [name for name in runs if described.numbers[name].axes]
-    for group in ([name for name in runs if name not in vectors], *([name] for name in vectors)):
+    whole = [] if options.output else [[name for name in runs if name not in vectors]]
+    for group in (*whole, *([name] for name in runs)):
         host.check_size(
             [sizes[name] for name in group], [flag(name) for name in group if sizes[name] > 1]
         )
@@ -169,26 +188,15 @@ def _read_arguments(described: Procedure, options: argparse.Namespace) -> dict[s
     return given | {name: [given[name]] for name in vectors}  # a vector is one value
 
 
-def _solve(function: Callable[..., Any], given: dict[str, Any]) -> Grid:
+@contextlib.contextmanager
+def _naming_the_flag(given: dict[str, Any]) -> Iterator[None]:
     try:
-        return grid(
-            function, **{name: axis if len(axis) > 1 else axis[0] for name, axis in given.items()}
-        )
+        yield
     except ValueError as error:
         culprit = re.split(r"\W", str(error))[0]
         raise ValueError(f"{flag(culprit)}: {error}" if culprit in given else error) from None
-
-
-@contextlib.contextmanager
-def _progress(wanted: bool | None, total: int, unit: str) -> Iterator[Callable[[int], object]]:
-    if not (sys.stderr.isatty() and total > 1000 if wanted is None else wanted):
-        yield lambda done: None
-        return
-    from tqdm import tqdm
-
-    delay = 0 if wanted else 0.5
-    with tqdm(total=total, unit=unit, unit_scale=True, delay=delay, leave=bool(wanted)) as bar:
-        yield bar.update
+    except ImportError as error:
+        raise ValueError(error) from None
 
 
 def _write(solved: Grid, given: dict[str, Any], options: argparse.Namespace) -> None:
@@ -196,14 +204,12 @@ def _write(solved: Grid, given: dict[str, Any], options: argparse.Namespace) -> 
         width = shutil.get_terminal_size((100, 24)).columns
         lines = pivot(solved.axes, solved.fixed, solved.results, digits=options.digits, width=width)
     else:
-        asked = {
-            f"{name}_asked" if name in solved.results else name: x for name, x in given.items()
-        }
+        asked = {column_name(name, solved.results): x for name, x in given.items()}
         write = formats.csv_lines if options.format == "csv" else formats.json_lines
         lines = write(asked, solved.results)
     # Rows take longer to write than to solve. A bar among them on one screen would garble both.
     shown = options.progress if options.format != "table" and not sys.stdout.isatty() else False
-    with _progress(shown, math.prod(solved.shape), "row") as advance:
+    with progress_bar(shown, math.prod(solved.shape), "row") as advance:
         while batch := list(itertools.islice(lines, _LINES_PER_WRITE)):
             sys.stdout.write("\n".join(batch) + "\n")
             advance(len(batch))

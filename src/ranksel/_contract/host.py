@@ -6,32 +6,23 @@ are in use. So no grid shape compiles again, and a scalar call pays for one bloc
 
 import contextlib
 import contextvars
-import functools
 import math
-import os
 import reprlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple, TypeAlias
 
-import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from ranksel._contract import programs
 from ranksel._contract.domain import show
-from ranksel._contract.kernel import Kernel, blocks_needed, map_blocks
+from ranksel._contract.kernel import Kernel, blocks_needed
+from ranksel._contract.threads import core_count, in_threads
 
 Floats: TypeAlias = NDArray[np.float64]
 
 MAX_CELLS = 10**8
-_SLAB_BLOCKS = 64
-_SLAB_NUMBERS = 2**20
 _CHECK_NUMBERS = 2**18
-_CPU_OPTIONS: dict[str, Any] = {
-    "xla_cpu_prefer_vector_width": 512,
-    # Each core has a slab already. Sharing out one small loop costs more than running it.
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
-}
 
 _observer: contextvars.ContextVar[Callable[[int], object] | None] = contextvars.ContextVar(
     "ranksel_progress", default=None
@@ -67,13 +58,13 @@ def solve(kernel: Kernel, values: Mapping[str, Floats], shape: tuple[int, ...]) 
     """Each result of the kernel, over the broadcast arguments."""
     check(kernel, values, shape)
     cells = math.prod(shape)
-    results = [
-        np.empty((cells, *kernel.result_shape), np.int64 if count else np.float64)
-        for count in kernel.procedure.counts
+    results: list[Any] = [
+        np.empty((cells, *core), kind.dtype)
+        for core, kind in zip(kernel.result_shapes, kernel.procedure.kinds, strict=True)
     ]
     if cells:
         _fill(results, kernel, _Cells(kernel, values, shape))
-    return [result.reshape(shape + kernel.result_shape)[()] for result in results]
+    return [result.reshape(shape + result.shape[1:])[()] for result in results]
 
 
 class _Cells(NamedTuple):
@@ -104,7 +95,9 @@ class _Cells(NamedTuple):
 
 def check(kernel: Kernel, values: Mapping[str, Floats], shape: tuple[int, ...]) -> None:
     """Raise ValueError for too many cells, or for the first that is outside the domain."""
-    check_size(shape + kernel.result_shape, [name for name, x in values.items() if x.size > 1])
+    check_size(
+        shape + max(kernel.result_shapes), [name for name, x in values.items() if x.size > 1]
+    )
     for name, value in values.items():
         number = kernel.procedure.numbers[name]
         good = number.holds(value)
@@ -128,43 +121,31 @@ def check(kernel: Kernel, values: Mapping[str, Floats], shape: tuple[int, ...]) 
                 raise ValueError(f"{requirement.message}; got {cell}")
 
 
-def _default_device() -> Any:
-    device = getattr(jax.config, "jax_default_device", None)
-    return (
-        jax.local_devices(backend=device)[0]
-        if device is None or isinstance(device, str)
-        else device
-    )
-
-
-@functools.lru_cache(maxsize=256)
-def _compile(kernel: Kernel, device: Any) -> tuple[Any, tuple[int, int, int]]:
-    size = kernel.block_size(device.platform)
-    width = sum(kernel.widths)
-    blocks = min(_SLAB_BLOCKS, blocks_needed(_SLAB_NUMBERS, width * size))
-    shape = (blocks if device.platform == "cpu" else 1, width, size)
-
-    def lower_and_compile() -> Any:
-        with jax.enable_x64(True), jax.default_device(device), jax.disable_jit(False):
-            program = jax.jit(functools.partial(map_blocks, kernel, kernel), keep_unused=True)
-            lowered = program.lower(np.empty(shape), np.int32(0))
-            with contextlib.suppress(jax.errors.JaxRuntimeError):  # XLA's options come and go
-                return lowered.compile(_CPU_OPTIONS if device.platform == "cpu" else None)
-            return lowered.compile()
-
-    # JAX keeps its tracing state per thread: a new thread is outside the caller's jit or mesh.
-    with ThreadPoolExecutor(1) as thread:
-        return thread.submit(lower_and_compile).result(), shape
-
-
-def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def _slab(
+    kernel: Kernel, arguments: _Cells, start: int, length: int, shape: tuple[int, ...]
+) -> Floats:
+    """Consecutive blocks go to the devices in turn. The last cell fills any room that is left."""
+    devices, blocks, width, size = shape
+    used = blocks_needed(length, devices * size)
+    columns, row = np.empty((width, used * devices * size)), 0
+    for name, numbers in zip(kernel.names, kernel.widths, strict=True):
+        read = arguments.read(name, start, start + length)
+        columns[row : row + numbers, :length] = read.reshape(-1, numbers).T
+        row += numbers
+    columns[:, length:] = columns[:, length - 1 : length]
+    slab = np.empty((devices, blocks, width, size))
+    slab[:, :used] = columns.reshape(width, used, devices, size).transpose(2, 1, 0, 3)
+    return slab
 
 
 def _fill(results: Sequence[Any], kernel: Kernel, arguments: _Cells) -> None:
-    program, (blocks, width, size) = _compile(kernel, _default_device())
-    cells = math.prod(arguments.shape)
-    workers = min(core_count(), blocks_needed(cells, 4 * size if size > 1 else 1))
+    program = programs.for_kernel(kernel)
+    cells, (devices, blocks, _, size) = math.prod(arguments.shape), program.shape
+    size, whole = devices * size, kernel.whole
+    # Devices that share a program must take its slabs in one order, so they have one thread.
+    workers = (
+        1 if devices > 1 else min(core_count(), blocks_needed(cells, 4 * size if size > 1 else 1))
+    )
     # Slabs of equal size, a whole number of them to each worker, so that none is left idle.
     slabs = workers * blocks_needed(cells, workers * blocks * size)
     stride = size * blocks_needed(cells, slabs * size)
@@ -172,31 +153,19 @@ def _fill(results: Sequence[Any], kernel: Kernel, arguments: _Cells) -> None:
     def solve_slab(start: int) -> int:
         length = min(stride, cells - start)
         used = blocks_needed(length, size)
-        columns = np.empty((width, used * size))
-        row = 0
-        for name, numbers in zip(kernel.names, kernel.widths, strict=True):
-            read = arguments.read(name, start, start + length)
-            columns[row : row + numbers, :length] = read.reshape(-1, numbers).T
-            row += numbers
-        columns[:, length:] = columns[:, :1]
-        slab = np.empty((blocks, width, size))
-        slab[:used] = columns.reshape(width, used, size).swapaxes(0, 1)
-        with jax.enable_x64(True), jax.disable_jit(False):
-            solved = np.asarray(program(slab, np.int32(used)))
-        rows = solved[:used].swapaxes(0, 1).reshape(len(results), -1, used * size)[..., :length]
-        for result, found, count in zip(results, rows, kernel.procedure.counts, strict=True):
-            failed = ~np.isfinite(found) if count else np.isnan(found)
-            if failed.any():
-                index = int(np.argmax(failed.any(0)))
-                past_limit = np.isinf(found[0, index])
-                cause = kernel.procedure.past_limit if past_limit else kernel.procedure.failure
-                raise ValueError(f"{cause}; got {arguments.describe(start + index)}")
-            result[start : start + length] = found.T.reshape(-1, *kernel.result_shape)
+        solved = program.run(_slab(kernel, arguments, start, length, program.shape), used)
+        rows = solved[:, :used].transpose(1, 0, 3, 2).reshape(used * size, -1)[:length]
+        if (
+            not np.isfinite(rows).all()
+            and (failed := np.isnan(rows) | (np.isinf(rows) & whole)).any()
+        ):
+            index, column = divmod(int(failed.argmax()), whole.size)
+            described = kernel.procedure
+            cause = described.past_limit if np.isinf(rows[index, column]) else described.failure
+            raise ValueError(f"{cause}; got {arguments.describe(start + index)}")
+        for result, found in zip(results, kernel.results_of(rows), strict=True):
+            result[start : start + length] = found
         return length
 
-    with ThreadPoolExecutor(workers) as pool:
-        try:
-            for done in (pool.map if workers > 1 else map)(solve_slab, range(0, cells, stride)):
-                report(done)
-        finally:
-            pool.shutdown(cancel_futures=True)
+    for done in in_threads(solve_slab, range(0, cells, stride), workers):
+        report(done)

@@ -5,16 +5,24 @@ import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from ranksel._contract.domain import Choice, Number, Requires
 
 CellFunction: TypeAlias = Callable[..., Array]
 """Takes one cell's arguments, and returns its results as a vector."""
+
+
+class Result(NamedTuple):
+    """The kind of one result. A formula returns each as floats."""
+
+    dtype: type
+    vector: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +34,7 @@ class Procedure:
     choices: Mapping[str, Choice]
     requirements: Sequence[Requires]
     results: tuple[str, ...]
-    counts: tuple[bool, ...]
-    """For each result, whether it is a whole number."""
+    kinds: tuple[Result, ...]
     result_type: Any
     """The NamedTuple of several results, or None for one."""
     past_limit: str
@@ -40,7 +47,8 @@ class Procedure:
     """The vector length from which one cell fills the processor, and is solved by itself."""
     reverse_from: float
     """The vector length from which first derivatives are taken in reverse mode."""
-    vector_result: bool
+    direct: bool
+    """Whether JAX differentiates the formula as it stands, in either mode."""
     counted_over: str | None
     """If the formula counts in NumPy, the argument of which it takes many values at once."""
 
@@ -68,8 +76,24 @@ class Kernel:
         return [rule for rule in self.procedure.requirements if rule.when in (None, *self.fixed)]
 
     @property
-    def result_shape(self) -> tuple[int, ...]:
-        return (self.length,) if self.procedure.vector_result else ()
+    def result_shapes(self) -> list[tuple[int, ...]]:
+        return [(self.length,) * kind.vector for kind in self.procedure.kinds]
+
+    @property
+    def whole(self) -> Any:
+        """For each number that a cell returns, whether it is a count."""
+        counts = [kind.dtype is int for kind in self.procedure.kinds]
+        return np.repeat(counts, list(map(math.prod, self.result_shapes)))
+
+    def results_of(self, rows: Any) -> list[Any]:
+        """Each result, from all the numbers that cells return, along a last axis."""
+        ends = itertools.accumulate(map(math.prod, self.result_shapes), initial=0)
+        return [
+            rows[..., start:stop] if shape else rows[..., start]
+            for shape, (start, stop) in zip(
+                self.result_shapes, itertools.pairwise(ends), strict=True
+            )
+        ]
 
     def core_shape(self, name: str) -> tuple[int, ...]:
         """The shape of an argument within one cell."""
@@ -105,7 +129,13 @@ class Kernel:
 
 def map_blocks(kernel: Kernel, function: CellFunction, blocks: Array, count: Array | int) -> Array:
     """Apply a function of the kernel's arguments to ``count`` blocks of shape (numbers, cells)."""
-    on_block = jax.jit(jax.vmap(lambda row: function(*kernel.unpack(row)), in_axes=1, out_axes=1))
+
+    @jax.jit
+    def on_block(block: Array) -> Array:
+        if block.shape[1] == 1:  # without vmap, a branch that is not taken costs nothing
+            return function(*kernel.unpack(block[:, 0]))[:, None]
+        return jax.vmap(lambda row: function(*kernel.unpack(row)), in_axes=1, out_axes=1)(block)
+
     if len(blocks) == 1:
         return on_block(blocks[0])[None]
     shape = (len(blocks), *on_block.eval_shape(blocks[0]).shape)

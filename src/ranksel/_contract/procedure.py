@@ -15,15 +15,17 @@ from jax import Array
 
 from ranksel._contract import counted, host, traced
 from ranksel._contract.domain import Choice, Number, Requires
-from ranksel._contract.kernel import Kernel, Procedure
+from ranksel._contract.kernel import Kernel, Procedure, Result
 from ranksel._numerics.elementary import namespace
 
-Real: TypeAlias = Annotated[Any, "real"]
+Real: TypeAlias = Annotated[Any, Result(float)]
 """A real result: NumPy float64, or a JAX array for a JAX caller."""
-Reals: TypeAlias = Annotated[Any, "reals"]
-"""A real result for each element of the vector arguments, along a last axis."""
-Count: TypeAlias = Annotated[Any, "count"]
+Count: TypeAlias = Annotated[Any, Result(int)]
 """A whole result. The formula returns it as a float, infinite if it is past the limit."""
+Flag: TypeAlias = Annotated[Any, Result(bool)]
+Reals: TypeAlias = Annotated[Any, Result(float, vector=True)]
+"""A result for each element of the vector arguments, along a last axis."""
+Counts: TypeAlias = Annotated[Any, Result(int, vector=True)]
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -37,12 +39,13 @@ def procedure(
     heavy: bool = False,
     alone_from: float = math.inf,
     reverse_from: float = math.inf,
+    direct: bool = False,
     counted_over: str | None = None,
 ) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
     """Make a public function of a formula written for one cell.
 
     The formula's parameters are annotated with a `Number` or a `Choice`, and its result is a
-    `Real`, a `Count`, a NamedTuple of those, or `Reals`. It gets valid JAX values, or NaN, and
+    `Real`, a `Count` or the like, or a NamedTuple. It gets valid JAX values, or NaN, and
     returns NaN where it did not converge. ``result`` names a single result in tables; `Procedure`
     explains the other options.
     """
@@ -50,21 +53,22 @@ def procedure(
     def decorate(formula: Callable[_P, _R]) -> Callable[_P, _R]:
         hints = get_type_hints(formula, include_extras=True)
         returned = hints.pop("return")
-        several = returned not in (Real, Reals, Count)
+        several = not hasattr(returned, "__metadata__")
         fields = get_type_hints(returned, include_extras=True) if several else {result: returned}
-        counts = tuple(field == Count for field in fields.values())
+        results = tuple(field.__metadata__[0] for field in fields.values())
+        has_counts = bool(counted_over) or any(kind.dtype is int for kind in results)
         kinds = {name: hint.__metadata__[0] for name, hint in hints.items()}
         described = Procedure(
             formula=formula,
             numbers={
-                name: _for_results(x, any(counts) or bool(counted_over))
+                name: _for_results(x, has_counts)
                 for name, x in kinds.items()
                 if isinstance(x, Number)
             },
             choices={name: x for name, x in kinds.items() if isinstance(x, Choice)},
             requirements=requirements,
             results=tuple(fields),
-            counts=counts,
+            kinds=results,
             result_type=returned if several else None,
             past_limit=past_limit,
             failure=failure,
@@ -72,7 +76,7 @@ def procedure(
             alone_from=alone_from,
             reverse_from=reverse_from,
             counted_over=counted_over,
-            vector_result=returned == Reals,
+            direct=direct,
         )
         signature = inspect.signature(formula)
 

@@ -22,7 +22,7 @@ from jax.custom_batching import custom_vmap
 from jax.custom_derivatives import SymbolicZero
 from jax.flatten_util import ravel_pytree
 
-from ranksel._contract.kernel import CellFunction, Kernel, blocks_needed, map_blocks
+from ranksel._contract.kernel import CellFunction, Kernel, Result, blocks_needed, map_blocks
 
 
 def solve(kernel: Kernel, values: Mapping[str, Any], shape: tuple[int, ...]) -> list[Array]:
@@ -40,10 +40,15 @@ def _is_jax_float(value: Any) -> bool:
 
 @functools.lru_cache(maxsize=1024)
 def _program(kernel: Kernel, shape: tuple[int, ...], dtype: Any) -> Callable[..., list[Array]]:
-    counts = kernel.procedure.counts
+    kinds = kernel.procedure.kinds
+
+    def typed(result: Array, kind: Result) -> Array:
+        if kind.dtype is float:
+            return result.astype(dtype)
+        return result > 0 if kind.dtype is bool else jnp.nan_to_num(result, nan=-1).astype(int)
 
     def program(*arguments: Array) -> list[Array]:
-        if all(counts):
+        if kernel.whole.all():
             arguments = lax.stop_gradient(arguments)
         columns = [
             jnp.broadcast_to(x, shape + kernel.core_shape(name)).reshape(*shape, width)
@@ -51,13 +56,12 @@ def _program(kernel: Kernel, shape: tuple[int, ...], dtype: Any) -> Callable[...
         ]
         # Adding a zero made from them all gives every column the sharding that any of them has.
         zero = sum(jnp.zeros_like(column[..., :1]) for column in columns)
-        solved = _differentiable(kernel, _Guarded(kernel))(*(column + zero for column in columns))
-        if kernel.result_shape:
-            return [solved.astype(dtype)]
-        return [
-            jnp.where(jnp.isnan(result), -1, result).astype(int) if count else result.astype(dtype)
-            for result, count in zip(jnp.moveaxis(solved, -1, 0), counts, strict=True)
-        ]
+        columns = [column + zero for column in columns]
+        if kernel.procedure.direct:
+            solved = _on_one_device(kernel, _Guarded(kernel), jnp.concatenate(columns, axis=-1))
+        else:
+            solved = _differentiable(kernel, _Guarded(kernel))(*columns)
+        return list(map(typed, kernel.results_of(solved), kinds))
 
     return jax.jit(program)
 
@@ -79,7 +83,7 @@ class _Guarded:
         checks += [rule.holds(values) for rule in self.kernel.requirements if rule.applies(values)]
         valid = jnp.stack(checks).all()
         results = self.kernel(*(jnp.where(valid, x, jnp.nan) for x in cell))  # NaN stops every loop
-        failed = jnp.isnan(results) | (jnp.isinf(results) & np.array(procedure.counts))
+        failed = jnp.isnan(results) | (jnp.isinf(results) & self.kernel.whole)
         return jnp.where(valid & ~failed.any(), results, jnp.nan)
 
 
@@ -130,18 +134,20 @@ def _differentiable(kernel: Kernel, function: CellFunction) -> Callable[..., Arr
     return evaluate
 
 
+def _on_one_device(kernel: Kernel, function: CellFunction, rows: Array) -> Array:
+    *shape, width = rows.shape
+    cells = math.prod(shape)
+    size = max(1, min(cells, kernel.block_size(jax.default_backend())))
+    count = max(1, blocks_needed(cells, size))
+    padding = (0, count * size - cells), (0, 0)
+    rows = jnp.pad(rows.reshape(cells, width), padding, constant_values=jnp.nan)
+    blocks = map_blocks(kernel, function, rows.reshape(count, size, width).mT, count).mT
+    return blocks.reshape(count * size, -1)[:cells].reshape(*shape, blocks.shape[-1])
+
+
 def _in_blocks(kernel: Kernel, function: CellFunction) -> Callable[[Array], Array]:
     """``function`` of each row of an array, in bounded memory even under a caller's vmap."""
-
-    def on_one_device(rows: Array) -> Array:
-        *shape, width = rows.shape
-        cells = math.prod(shape)
-        size = max(1, min(cells, kernel.block_size(jax.default_backend())))
-        count = max(1, blocks_needed(cells, size))
-        padding = (0, count * size - cells), (0, 0)
-        rows = jnp.pad(rows.reshape(cells, width), padding, constant_values=jnp.nan)
-        blocks = map_blocks(kernel, function, rows.reshape(count, size, width).mT, count).mT
-        return blocks.reshape(count * size, -1)[:cells].reshape(*shape, blocks.shape[-1])
+    on_one_device = functools.partial(_on_one_device, kernel, function)
 
     @custom_vmap
     def evaluate(rows: Array) -> Array:

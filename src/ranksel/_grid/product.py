@@ -1,8 +1,9 @@
 """`grid` and its result."""
 
+import importlib
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence, Sized
+from collections.abc import Callable, Container, Iterator, Sequence, Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,7 @@ import jax
 import numpy as np
 
 from ranksel import _plots
+from ranksel._contract import programs
 from ranksel._contract.host import check_size
 from ranksel._contract.procedure import procedure_of
 from ranksel._grid.pivot import label, pivot
@@ -52,6 +54,34 @@ class Grid:
             index[name] = _position(name, np.asarray(self.axes[name]), value)
         return jax.tree.map(lambda result: result[tuple(index.values())], self.values)
 
+    def columns(self) -> dict[str, Any]:
+        """A flat array for each axis and then each result, with a row for each cell."""
+        found = {}
+        for place, (name, axis) in enumerate(self.axes.items()):
+            along = np.reshape(axis, [-1 if i == place else 1 for i in range(len(self.axes))])
+            found[column_name(name, self.results)] = np.broadcast_to(along, self.shape).ravel()
+        for name, result in self.results.items():
+            rows = np.reshape(result, (math.prod(self.shape), *np.shape(result)[len(self.axes) :]))
+            found |= (
+                {name: rows} if rows.ndim == 1 else {f"{name}_{i}": x for i, x in enumerate(rows.T)}
+            )
+        return found
+
+    def to_pandas(self) -> Any:
+        """`columns` as a data frame, with the fixed arguments as its ``attrs``."""
+        frame = importlib.import_module("pandas").DataFrame(self.columns())
+        frame.attrs.update(self.fixed)
+        return frame
+
+    def to_xarray(self) -> Any:
+        """A Dataset with a variable for each result, and the fixed arguments as its ``attrs``."""
+        axes = {column_name(name, self.results): np.asarray(x) for name, x in self.axes.items()}
+        variables = {
+            name: ([*axes, "population"][: np.ndim(x)], np.asarray(x))
+            for name, x in self.results.items()
+        }
+        return importlib.import_module("xarray").Dataset(variables, axes, dict(self.fixed))
+
     def plot(self) -> Any:
         """Draw each result as curves along the longest axis, and return matplotlib's figure."""
         held = ", ".join(f"{name} = {label(value)}" for name, value in self.fixed.items())
@@ -70,6 +100,10 @@ class Grid:
         return "\n".join(pivot(self.axes, self.fixed, self.results))
 
 
+def column_name(argument: str, results: Container[str]) -> str:
+    return f"{argument}_asked" if argument in results else argument
+
+
 def _position(name: str, axis: Any, value: Any) -> int:
     matches = axis == value
     if not matches.any() and axis.dtype.kind == "f":  # arange and linspace round their values
@@ -86,7 +120,7 @@ def grid(function: Callable[..., Any], /, **axes: Any) -> Grid:
     held fixed, as is a vector such as ``means``.
     ``function`` may be any that broadcasts its keyword arguments. Choices such as
     ``formulation`` can be axes too. Only the results take memory: the combinations are never
-    stored.
+    stored. The work is spread over all of JAX's devices; see `using_devices`.
 
     >>> from ranksel import means
     >>> table = grid(means.subset_constant, k=[2, 5], p_star=[0.9, 0.95], df=20)
@@ -100,14 +134,22 @@ def grid(function: Callable[..., Any], /, **axes: Any) -> Grid:
     >>> table.values.shape, round(float(table.sel(k=5, p_star=0.95)), 4)
     ((2, 2), 3.259)
     """
-    axes = {name: list(x) if isinstance(x, Iterator) else x for name, x in axes.items()}
+    varying, fixed = split_arguments(function, axes)
+    check_size([len(values) for values in varying.values()], list(varying))
+    varying = {name: as_axis(name, values) for name, values in varying.items()}
+    with programs.spreading(function, varying, fixed):
+        return Grid(function, varying, fixed, solve(function, varying, fixed))
+
+
+def split_arguments(
+    function: Callable[..., Any], given: dict[str, Any]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Those that make axes, and those that are held fixed."""
+    given = {name: list(x) if isinstance(x, Iterator) else x for name, x in given.items()}
     described = procedure_of(function)
     vectors = [name for name, x in described.numbers.items() if x.axes] if described else []
-    varying = {name: x for name, x in axes.items() if _is_sequence(x) and name not in vectors}
-    fixed = {name: value for name, value in axes.items() if name not in varying}
-    check_size([len(values) for values in varying.values()], list(varying))
-    varying = {name: _as_axis(name, values) for name, values in varying.items()}
-    return Grid(function, varying, fixed, _solve(function, varying, fixed))
+    varying = {name: x for name, x in given.items() if _is_sequence(x) and name not in vectors}
+    return varying, {name: value for name, value in given.items() if name not in varying}
 
 
 def _is_sequence(values: Any) -> bool:
@@ -116,7 +158,7 @@ def _is_sequence(values: Any) -> bool:
     )
 
 
-def _as_axis(name: str, values: Any) -> Any:
+def as_axis(name: str, values: Any) -> Any:
     problem = f"{name} must be a single value or a flat sequence of values"
     if isinstance(values, range):
         return np.arange(values.start, values.stop, values.step)
@@ -130,7 +172,7 @@ def _as_axis(name: str, values: Any) -> Any:
     return axis
 
 
-def _solve(function: Callable[..., Any], axes: dict[str, Any], fixed: dict[str, Any]) -> Any:
+def solve(function: Callable[..., Any], axes: dict[str, Any], fixed: dict[str, Any]) -> Any:
     """Numeric axes broadcast within one call; each combination of choices takes a call."""
     choices = {name: axis.tolist() for name, axis in axes.items() if axis.dtype.kind in "Ub"}
     numeric = [name for name in axes if name not in choices]

@@ -1,17 +1,21 @@
 """Sobel's (1967) least PCS for the t largest quantiles, and the n that reaches it."""
 
-from typing import NamedTuple
+import functools
+import math
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
+from jax.tree_util import Partial
 
 from ranksel._laws import beta, guarantee, normal, separation
 from ranksel._laws.beta import Beta, Split
 from ranksel._laws.order_statistics import Extreme, failure
 from ranksel._laws.ranking import period
 from ranksel._laws.sizes import Sizes, first_size
-from ranksel._numerics.elementary import Scalar, larger, log_choose, snap
+from ranksel._numerics.elementary import Scalar, larger, log_choose, smaller, snap
 from ranksel._numerics.loops import each
+from ranksel._numerics.roots import find_level
 from ranksel._numerics.search import Probe, least_integer
 
 
@@ -150,3 +154,21 @@ def any_sample_size(problem: Problem, p_star: Array, limit: int) -> Array:
 
     size, growth = _rough_size(problem, p_star)
     return first_size(probe, problem.quantile, size, growth, 3 * _erratic_size(problem), limit)
+
+
+def _shortfall(formulation: str, numbers: tuple[Any, ...], p_star: Array, x: Array) -> Array:
+    k, t, *rest = numbers
+    problem = Problem._make((k, 1.0 if t is None else t, *rest, formulation))
+    law = beta.law(*(larger(jnp.exp(x) * share, 1) for share in (rest[0], 1 - rest[0])))
+    return guarantee.surplus(miss(problem, law, law), p_star)
+
+
+def continuous_size(problem: Problem, p_star: Array, limit: int) -> Array:
+    """The real n at which the rank (n + 1) quantile gives ``p_star``; NaN past ``limit``."""
+    numbers = problem.k, problem.t if isinstance(problem.t, Array) else None, *problem[2:-1]
+    residual = Partial(functools.partial(_shortfall, problem.formulation), numbers, p_star)
+    fewest = 1 / smaller(problem.quantile, 1 - problem.quantile)
+    start = jnp.log(_rough_size(problem, p_star)[0])
+    x = find_level(residual, start, 0.7, jnp.log(fewest), math.log(1.01 * limit))
+    n = larger(fewest, jnp.exp(x)) - 1
+    return jnp.where(n <= limit, n, jnp.nan)

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ranksel._laws import normal
-from ranksel._numerics.elementary import by_precision
+from ranksel._numerics.elementary import by_precision, smaller
 from ranksel._numerics.search import Probe
 
 
@@ -22,3 +22,9 @@ def probe(miss: Array, allowed: Array) -> Probe:
     """Whether a probability is within what is allowed, with a margin in probits."""
     margin = normal.rough_probit(1 - miss, miss) - normal.rough_probit(1 - allowed, allowed)
     return Probe(miss <= allowed, jnp.where(allowed < 1, margin, 0 * miss))
+
+
+def surplus(miss: Array, p_star: Array) -> Array:
+    """A smooth residual that is 0 where the PCS is ``p_star``, and nearly straight in log n."""
+    log_miss = jnp.log(smaller(miss, 1 - jnp.finfo(miss.dtype).epsneg))
+    return jnp.log(log_miss / jnp.log1p(-p_star))

@@ -4,20 +4,23 @@ This is the mathematics of Rizvi, Sobel and Woodworth (1968). G_r is the cdf of 
 uniforms. The 0-th order statistic is minus infinity, so c = r never fails and keeps everything.
 """
 
+import functools
 from collections.abc import Callable
 from typing import TypeAlias
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
+from jax.tree_util import Partial
 
 from ranksel._laws import beta, guarantee, lead
 from ranksel._laws.beta import Beta, Split
 from ranksel._laws.order_statistics import Extreme, crossing, failure, order_statistic
 from ranksel._numerics.elementary import Scalar, larger, snap
 from ranksel._numerics.loops import each
+from ranksel._numerics.roots import find_level
 from ranksel._numerics.search import Probe, least_integer
 
-Miss: TypeAlias = Callable[[Array, Array, Array, Array, Array], Array]
+Miss: TypeAlias = Callable[[Array, Array, Array, Array, Array | None], Array]
 
 
 def bar(n: Array, rank: Array) -> Beta:
@@ -41,14 +44,36 @@ def subset_miss(
     return _miss(rivals, Extreme(order_statistic(n, r), 1.0), n, r - c, threshold)
 
 
-def least_lowering(miss: Miss, count: Array, n: Array, r: Array, p_star: Array) -> Array:
-    """The least c from 0 to r whose ``miss`` meets ``p_star``."""
+def _rough_lowering(count: Array, n: Array, r: Array, p_star: Array) -> tuple[Array, Array]:
+    """An estimate of c, and of how fast the probit of the PCS grows with it."""
     # On the arcsine scale every order statistic is nearly normal with the same variance.
     spread = 0.5 / jnp.sqrt(n + 1)
     allowance = lead.rough_quantile(count, jnp.clip(p_star, 1 / (count + 1), 1 - 1e-9))
     angle = jnp.fmax(jnp.arcsin(jnp.sqrt(r / (n + 1))) - allowance * spread, spread)
-    start = r - (n + 1) * jnp.sin(angle) ** 2
-    slope = 0.8 / (spread * (n + 1) * jnp.sin(2 * angle))
+    return r - (n + 1) * jnp.sin(angle) ** 2, 0.8 / (spread * (n + 1) * jnp.sin(2 * angle))
+
+
+def _surplus(
+    miss: Miss, count: Array, n: Array, r: Array, p_star: Array, unit: Array, x: Array
+) -> Array:
+    # Below rank 1 no order statistic is left, so the rule there mixes rank 1 with keeping all.
+    c = x * unit
+    share = jnp.where(c > r - 1, r - c, 1)
+    return guarantee.surplus(
+        share * miss(count, n, r, jnp.where(c > r - 1, r - 1, c), None), p_star
+    )
+
+
+def continuous_lowering(miss: Miss, count: Array, n: Array, r: Array, p_star: Array) -> Array:
+    """The real c from 0 to r whose ``miss`` is 1 - ``p_star``."""
+    start, slope = lax.stop_gradient(_rough_lowering(count, n, r, p_star))
+    residual = Partial(functools.partial(_surplus, miss), count, n, r, p_star, 1 / slope)
+    return find_level(residual, start * slope, 0.8, 0.0, (r - (1 - p_star) / 2) * slope) / slope
+
+
+def least_lowering(miss: Miss, count: Array, n: Array, r: Array, p_star: Array) -> Array:
+    """The least c from 0 to r whose ``miss`` meets ``p_star``."""
+    start, slope = _rough_lowering(count, n, r, p_star)
     allowed = guarantee.allowed_miss(p_star)
 
     def probe(c: Array, _: Array) -> Probe:
@@ -60,7 +85,7 @@ def least_lowering(miss: Miss, count: Array, n: Array, r: Array, p_star: Array) 
 def highest_bar(k: Array, law: Beta, n: Array, p_star: Array) -> Array:
     """The highest rank among n at which a control keeps k populations of the given law."""
 
-    def miss(k: Array, n: Array, r: Array, c: Array, threshold: Array) -> Array:
+    def miss(k: Array, n: Array, r: Array, c: Array, threshold: Array | None) -> Array:
         return _miss(1.0, Extreme(law, k), n, r - c, threshold)
 
     r = jnp.floor(law.a)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.scipy.sparse.linalg import cg
 from jax.tree_util import Partial
 
 from ranksel._numerics.elementary import Scalar, by_precision
@@ -72,11 +73,62 @@ def _solve(residual: Partial, start: Array, low: Array, high: Array) -> Array:
 
 @_solve.defjvp
 def _solve_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
-    root = _solve(*primals)  # solving again, not reusing a frozen slope, makes every order right
-    residual = primals[0]
-    _, slope = _with_slope(residual, root)
+    return _as_root_jvp((primals[0], _solve(*lax.stop_gradient(primals))), tangents)
+
+
+@jax.custom_jvp
+def as_root(residual: Partial, root: Array) -> Array:
+    """A root that was found without derivatives, with them. A vector root must be a minimum's."""
+    return root
+
+
+@as_root.defjvp
+def _as_root_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
+    residual, root = primals[0], as_root(*primals)
     _, change = jax.jvp(lambda bound: bound(root), (residual,), (tangents[0],))
-    return root, -change / slope
+    if root.ndim:
+        return root, -conjugate_gradients(jax.linearize(residual, root)[1], change)
+    return root, -change / _with_slope(residual, root)[1]
+
+
+def conjugate_gradients(product: Callable[[Array], Array], target: Array) -> Array:
+    """The x with ``product(x) = target``, for a symmetric positive definite linear map."""
+    tolerance = by_precision(target, 1e-10, 1e-5)
+    return lax.custom_linear_solve(  # cg alone starts from a function of the target: not linear
+        product, target, lambda f, b: cg(f, b, tol=tolerance, maxiter=500)[0], symmetric=True
+    )
+
+
+def find_level(residual: Partial, start: Array, slope: Scalar, low: Scalar, high: Scalar) -> Array:
+    """`find_root` by secants, for a residual whose derivatives are slow to compile.
+
+    ``slope`` is about that of the residual. If it has no root, the result is the nearer end.
+    """
+    zero = jnp.zeros_like(lax.stop_gradient(start))
+    held, first, slope, least, most = lax.stop_gradient(
+        (residual, start, slope + zero, low + zero, high + zero)
+    )
+    tolerance = by_precision(zero, 1e-11, 1e-5)
+
+    def advance(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        x, previous, before, below, above, steps = state
+        value = held(x)
+        below, above = jnp.where(value <= 0, x, below), jnp.where(value >= 0, x, above)
+        secant = jnp.where(steps == 0, slope, (value - before) / (x - previous))
+        target = x - value / jnp.where((secant > 0) & (secant < jnp.inf), secant, slope)
+        target = jnp.clip(jnp.clip(target, x - 2 - steps, x + 2 + steps), least, most)
+        good = (below <= target) & (target <= above) & ((steps < 12) | jnp.isinf(above - below))
+        target = jnp.where(good, target, (jnp.maximum(below, least) + jnp.minimum(above, most)) / 2)
+        return jnp.where(jnp.isnan(value), jnp.nan, target), x, value, below, above, steps + 1
+
+    def unfinished(state: tuple[Array, ...]) -> Array:
+        return (jnp.abs(state[0] - state[1]) > tolerance) & (state[-1] < _MAX_STEPS)
+
+    far = zero + jnp.inf
+    begin: tuple[Array, ...] = jnp.clip(first, least, most), far, zero, -far, far, zero
+    x, *_, steps = lax.while_loop(unfinished, advance, begin)
+    x = jnp.where(steps < _MAX_STEPS, x, jnp.nan)
+    return jnp.where(x <= least, low, jnp.where(x >= most, high, as_root(residual, x)))
 
 
 def find_crossing(residual: Partial, low: Array, high: Array) -> Array:

@@ -36,6 +36,7 @@ from ranksel.control._risk import (
 from ranksel.control._rule import (
     Randomised,
     constant,
+    continuous_constant,
     crossing_pcs,
     largest_p_star,
     pcs,
@@ -54,6 +55,7 @@ __all__ = [
     "approximate_sample_size",
     "bahadur_rate",
     "constant",
+    "continuous_constant",
     "crossing_pcs",
     "error_rates",
     "inferior_rate",

@@ -65,6 +65,21 @@ def constant(k: Challengers, n: Observations, p_star: PStar, *, quantile: Level 
     return lowered.least_lowering(lowered.control_miss, k, n, rank(n, quantile), p_star)
 
 
+@procedure(HAS_RANK, result="c")
+def continuous_constant(
+    k: Challengers, n: Observations, p_star: PStar, *, quantile: Level = 0.5
+) -> Real:
+    """The real c at which J_c(k) is p_star, for use in a loss. Its ceiling is the `constant`.
+
+    A rank that is not whole has the beta law that a whole one would have. Between r - 1 and r,
+    J_c(k) is linear in c. The result is 0 if even c = 0 exceeds ``p_star``.
+
+    >>> continuous_constant([1, 3, 9], 25, 0.9).round(2)
+    array([0.0])
+    """
+    return lowered.continuous_lowering(lowered.control_miss, k, n, rank(n, quantile), p_star)
+
+
 @procedure(HAS_RANK)
 def randomised_constant(
     k: Challengers, n: Observations, p_star: PStar, *, quantile: Level = 0.5

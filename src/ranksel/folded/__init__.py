@@ -7,7 +7,15 @@ that beats the control and all others by ``delta_star``. If the variance is unkn
 of n0 observations from each population estimates it, and sets the size of a second.
 """
 
-from ranksel.folded._rule import Constants, Probabilities, constants, pcs, pcs_at, sample_size
+from ranksel.folded._rule import (
+    Constants,
+    Probabilities,
+    constants,
+    continuous_sample_size,
+    pcs,
+    pcs_at,
+    sample_size,
+)
 from ranksel.folded._two_stage import (
     FirstStage,
     SecondStage,
@@ -23,6 +31,7 @@ __all__ = [
     "Probabilities",
     "SecondStage",
     "constants",
+    "continuous_sample_size",
     "expected_size",
     "minimax_first_stage",
     "pcs",

@@ -112,3 +112,17 @@ def sample_size(k: Challengers, p0: P0, p1: P1, delta_star: _DeltaStar) -> Count
     return within_limit(
         least_bias.size(least_bias.constants(k, p0, p1, math.inf)[0], 1 / delta_star)
     )
+
+
+@procedure(*BEAT_CHANCE, result="n")
+def continuous_sample_size(
+    k: Challengers, p0: P0, p1: P1, delta_star: _DeltaStar, *, df: Df = math.inf
+) -> Real:
+    """``(delta / delta_star)^2``, for use in a loss. `sample_size` is the next whole number above.
+
+    With a finite ``df``, and ``delta_star`` in units of s, it is the same for `second_stage`.
+
+    >>> print(f"{continuous_sample_size(4, 0.9, 0.9, 1.0):.2f}")
+    24.13
+    """
+    return (least_bias.constants(k, p0, p1, df)[0] / delta_star) ** 2

@@ -3,6 +3,7 @@
 from ranksel.means._configuration import correlated_pcs, expected_subset_size, keep_chances, pcs
 from ranksel.means._design import (
     best_constant,
+    continuous_sample_size,
     rinott_constant,
     sample_size,
     subset_constant,
@@ -11,6 +12,7 @@ from ranksel.means._design import (
 
 __all__ = [
     "best_constant",
+    "continuous_sample_size",
     "correlated_pcs",
     "expected_subset_size",
     "keep_chances",

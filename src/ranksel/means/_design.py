@@ -128,6 +128,24 @@ def sample_size(
     return least_size(k, p_star, sigma / delta, t, ordered)
 
 
+@procedure(*BEST_T, result="n")
+def continuous_sample_size(
+    k: Populations,
+    p_star: PStar,
+    delta: Delta,
+    *,
+    sigma: Sigma = 1,
+    t: Selected = 1,
+    ordered: Ordered = False,
+) -> Real:
+    """``(d * sigma / delta)^2``, for use in a loss. Its ceiling is the `sample_size`.
+
+    >>> print(f"{continuous_sample_size(5, 0.95, 0.5):.2f}")
+    37.34
+    """
+    return (best_lead(k, p_star, t, ordered) * sigma / delta) ** 2
+
+
 @procedure(BEATS_ONE_IN_K, result="h", heavy=True)
 def rinott_constant(k: Populations, p_star: PStar, n0: _FirstStage) -> Real:
     """The constant h of Rinott's two-stage rule, for unknown and unequal variances.

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -10,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ranksel._contract.host import Floats, core_count
+from ranksel._contract.host import Floats
+from ranksel._contract.threads import core_count, in_threads
 from ranksel.ranks._scores import Layout
 
 _AT_ONCE = 2**19
@@ -53,14 +53,8 @@ def over_shuffles(
             )
         return statistic(places[:, : blocks * each].reshape(count, blocks, each))
 
-    # Threads also take the work outside any jit that the caller is in.
-    with ThreadPoolExecutor(core_count()) as pool:
-        try:
-            return np.concatenate(list(pool.map(run, range(-(-draws // each)))), axis=-1)[
-                ..., :draws
-            ]
-        finally:
-            pool.shutdown(cancel_futures=True)
+    parts = in_threads(run, range(-(-draws // each)), max(2, core_count()))
+    return np.concatenate(list(parts), axis=-1)[..., :draws]
 
 
 def over_sums(

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import jax
@@ -10,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ranksel._contract.threads import untraced
 from ranksel._tables.layout import Sample
 from ranksel.select._groups import Arrays, Rule, Verdict, number, whole
 from ranksel.select._rules import RULES
@@ -196,8 +196,7 @@ def simulate(
                 )
             return _run(plan, sign, sources, sizes, sign * merits, draws, seed)
 
-    with ThreadPoolExecutor(1) as thread:  # outside any jit that the caller is in
-        found, observations = thread.submit(work).result()
+    found, observations = untraced(work)
 
     def with_error(x: Any) -> tuple[float, float]:
         return float(x.mean()), float(x.std(ddof=1)) / math.sqrt(draws)

@@ -1,0 +1,74 @@
+"""The chance of a wrong choice, as a function of every alternative's replications.
+
+Its nodes are fixed in number, so JAX can differentiate it in any mode and to any order.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ranksel._laws import normal, unequal
+from ranksel._numerics.elementary import by_precision, larger, smaller, snap
+from ranksel._numerics.quadrature import legendre_table
+
+_PANELS = 16
+
+
+class Problem(NamedTuple):
+    gaps: Array
+    """How far each mean is below the best."""
+    sigmas: Array
+    costs: Array
+    minimum: Array
+    best: Array
+    """1 for the best alternative, and 0 for the others."""
+
+    @classmethod
+    def of(cls, means: Array, sigmas: Array, costs: Array | None, minimum: Array) -> "Problem":
+        first, unit = jnp.argmax(means), lax.stop_gradient(sigmas.max())
+        best = (jnp.arange(len(means)) == first).astype(means.dtype)
+        costs = jnp.ones_like(means) if costs is None else costs
+        return cls((means[first] - means) / unit, sigmas / unit, costs, minimum, best)
+
+    def cost(self, n: Array) -> Array:
+        return jnp.sum(self.costs * n)
+
+    def closest(self, n: Array) -> Array:
+        """The least lead of the best over a rival, in standard errors of their difference."""
+        variances = self.sigmas**2 / n
+        leads = self.gaps * lax.rsqrt(variances + jnp.sum(self.best * variances))
+        return jnp.where(self.best > 0, jnp.inf, leads).min()
+
+    def pcs(self, n: Array) -> Array:
+        """To the library's full accuracy."""
+        return snap(unequal.pcs(-self.gaps, self.sigmas * lax.rsqrt(n), 1.0), 0, 1)
+
+    def log_miss(self, n: Array) -> Array:
+        """log(1 - PCS). Given the best's error z, a rival wins if its own passes a margin."""
+        errors = self.sigmas * lax.rsqrt(n)
+        intercepts = jnp.where(self.best > 0, 30, self.gaps / errors)
+        slopes = (1 - self.best) * jnp.sum(self.best * errors) / errors
+        z, weights = _nodes(*lax.stop_gradient((intercepts, slopes, self.closest(n))))
+        margins = smaller(intercepts[:, None] + slopes[:, None] * z[None], 30.0)
+        log_all = jnp.dot(1 - self.best, normal.floored_log_cdf(margins), precision="highest")
+        miss = jnp.dot(weights * normal.pdf(z), -jnp.expm1(log_all), precision="highest")
+        return jnp.log(larger(miss, float(jnp.finfo(n.dtype).tiny)))
+
+
+def _nodes(intercepts: Array, slopes: Array, closest: Array) -> tuple[Array, Array]:
+    """Panels under a sinh map, dense at the last step of the rivals' product."""
+    low = -jnp.hypot(jnp.minimum(closest, 25), by_precision(closest, 7.5, 5.5))
+    places = jnp.where(
+        slopes > 0, (math.sqrt(math.log(len(slopes))) - intercepts) / slopes, -jnp.inf
+    )
+    step = jnp.argmax(places)
+    centre, scale = jnp.clip(places[step], low, 7), jnp.minimum(2.5 / slopes[step], 10)
+    nodes, weights = legendre_table(by_precision(closest, 16, 8))
+    share = jnp.asarray((np.arange(_PANELS)[:, None] + nodes).ravel() / _PANELS, low.dtype)
+    first, last = jnp.arcsinh((low - centre) / scale), jnp.arcsinh((7.5 - centre) / scale)
+    angles = first + (last - first) * share
+    widths = (last - first) * jnp.asarray(np.tile(weights, _PANELS) / _PANELS, low.dtype)
+    return centre + scale * jnp.sinh(angles), scale * jnp.cosh(angles) * widths

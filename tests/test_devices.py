@@ -1,0 +1,128 @@
+"""Grids on several devices, and in several processes on this machine's loopback."""
+
+import os
+import socket
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from ranksel import grid, means
+from ranksel._contract.kernel import Kernel
+from ranksel._contract.procedure import procedure_of
+
+AXES = "k=range(2, 45), p_star=np.linspace(0.6, 0.99, 431)"  # 18,533 cells: odd, and past a slab
+
+
+def free_address():
+    with socket.socket() as listener:
+        listener.bind(("127.0.0.1", 0))
+        return f"127.0.0.1:{listener.getsockname()[1]}"
+
+
+@pytest.fixture
+def start():
+    started = []
+
+    def start(*arguments):
+        environment = {name: x for name, x in os.environ.items() if "proxy" not in name.lower()}
+        started.append(
+            subprocess.Popen(
+                [sys.executable, *arguments],
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
+                text=True,
+                env=environment,
+            )
+        )
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.communicate()
+
+
+def finished(process):
+    out, err = process.communicate(timeout=240)
+    assert process.returncode == 0, err
+    return out
+
+
+def one_device():
+    return grid(means.subset_constant, k=range(2, 45), p_star=np.linspace(0.6, 0.99, 431)).values
+
+
+def test_three_devices(start, tmp_path):
+    program = f"""if True:
+        import jax, numpy as np
+        jax.config.update("jax_num_cpu_devices", 3)
+        from ranksel import grid, means
+        from ranksel._contract.programs import Program
+        used, run = set(), Program.run
+        Program.run = lambda self, *x: used.update(self.sharding.device_set) or run(self, *x)
+        np.save({str(tmp_path / "d")!r}, grid(means.subset_constant, {AXES}).values)
+        print(len(used), jax.jit(lambda: grid(means.subset_constant, k=5, p_star=0.95).values)())"""
+    devices, inside_jit = finished(start("-c", program)).split()
+    assert (devices, float(inside_jit)) == ("3", pytest.approx(3.0551726))
+    assert_allclose(np.load(tmp_path / "d.npy"), one_device(), rtol=1e-13)
+
+
+def test_two_processes_from_python(start, tmp_path):
+    address = free_address()
+    program = f"""if True:
+        import sys, jax, numpy as np
+        me = int(sys.argv[1])
+        jax.distributed.initialize({address!r}, 2, me, coordinator_bind_address={address!r},
+                                   cluster_detection_method="deactivate")
+        from ranksel import grid, means
+        np.save({str(tmp_path)!r} + f"/{{me}}", grid(means.subset_constant, {AXES}).values)
+        try:
+            grid(means.subset_constant, k=[2, 3 + me], p_star=0.9)
+        except ValueError as error:
+            print(error)"""
+    for me, process in enumerate([start("-c", program, str(me)) for me in range(2)]):
+        assert "the same grid" in finished(process)
+        assert_allclose(np.load(tmp_path / f"{me}.npy"), one_device(), rtol=1e-13)
+
+
+def both(start, options):
+    address = free_address()
+    command = (
+        f"-m ranksel table means.subset_constant --no-cache --coordinator {address} --processes 2"
+    )
+    return [start(*command.split(), *options, "--process-id", str(me)) for me in range(2)]
+
+
+def test_two_processes_from_the_command_line(start):
+    first, second = map(
+        finished, both(start, ["--k", "2:8", "--p-star", "0.9:0.98:0.01", "--format", "csv"])
+    )
+    k, p, d = np.loadtxt(first.splitlines(), delimiter=",", skiprows=1).T
+    assert (len(d), second) == (63, "")
+    assert_allclose(d, means.subset_constant(k, p), rtol=1e-13)
+
+
+def test_a_process_that_dies_ends_the_run(start, tmp_path):
+    path = tmp_path / "table.csv"
+    path.write_text("earlier")
+    first, second = both(
+        start, [*["--k", "2:10001", "--p-star", "0.6:0.99:0.00001", "--output"], str(path)]
+    )
+    deadline = time.monotonic() + 200
+    while not any(x.stat().st_size for x in tmp_path.glob(".*partial")):
+        assert first.poll() is None, first.communicate()[1]
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
+    second.kill()
+    first.communicate(timeout=200)
+    assert first.returncode != 0
+    assert [(x.name, x.read_text()) for x in tmp_path.iterdir()] == [("table.csv", "earlier")]
+
+
+def test_accelerators_get_larger_blocks():
+    kernel = Kernel(procedure_of(means.subset_constant), (), 1)
+    assert kernel.block_size("gpu") == kernel.block_size("tpu") > 100 * kernel.block_size("cpu")

@@ -1,0 +1,91 @@
+"""Grids in files and in other libraries' containers."""
+
+import csv
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+from pyarrow import parquet
+
+from ranksel import grid, means, ranks, write_grid
+from ranksel._cli import main
+from ranksel._grid import files
+
+AXES = {"k": range(2, 9), "df": np.inf, "p_star": [0.6, 0.9, 0.95, 0.99, 0.999]}
+
+
+@pytest.mark.parametrize("part", [1, 3, 5, 12, 2**18])
+@pytest.mark.parametrize("name", ["a.csv", "a.parquet"])
+def test_a_file_holds_the_grid_however_it_is_divided(monkeypatch, tmp_path, part, name):
+    monkeypatch.setattr(files, "_PART", part)
+    write_grid(tmp_path / name, means.subset_constant, **AXES)
+    path = tmp_path / name
+    found = (
+        pd.read_csv(path, converters={"d": float, "p_star": float})
+        if name == "a.csv"
+        else pd.read_parquet(path)
+    )
+    assert list(found) == ["k", "df", "p_star", "d"]
+    assert found.drop(columns="df").equals(grid(means.subset_constant, **AXES).to_pandas())
+    assert [x.name for x in tmp_path.iterdir()] == [name]
+
+
+def test_the_command_streams_what_it_would_print(capsys, tmp_path):
+    command = [
+        "table",
+        "ranks.gap_constant",
+        "--k",
+        "3",
+        "--n",
+        "2:3",
+        "--p-star",
+        "0.6,0.9",
+        "--blocked",
+        "false,true",
+        "--method",
+        "auto",
+        "--no-cache",
+    ]
+    assert main([*command, "--format", "csv"]) == 0
+    printed = capsys.readouterr().out
+    assert main([*command, "--output", str(tmp_path / "a.csv"), "--progress"]) == 0
+    out, err = capsys.readouterr()
+    assert ((tmp_path / "a.csv").read_text(), out) == (printed, "")
+    assert "100%" in err
+    assert main([*command, "--output", str(tmp_path / "a.parquet")]) == 0
+    table = parquet.read_table(tmp_path / "a.parquet")
+    assert table.column_names == next(csv.reader(io.StringIO(printed)))
+    assert table.schema.metadata[b"ranksel.format"] == b"1"
+    for bad in ("a.txt", "none/a.csv"):
+        assert main([*command, "--output", str(tmp_path / bad)]) == 2
+
+
+@pytest.mark.parametrize("error", [KeyboardInterrupt, ValueError])
+@pytest.mark.parametrize("name", ["a.csv", "a.parquet"])
+def test_an_interrupted_run_leaves_the_earlier_file(monkeypatch, tmp_path, error, name):
+    def fails_late(x):
+        if x.max() > 7:
+            raise error
+        return x
+
+    monkeypatch.setattr(files, "_PART", 3)
+    (tmp_path / name).write_text("earlier")
+    with pytest.raises(error):
+        write_grid(tmp_path / name, fails_late, x=range(10))
+    assert [(x.name, x.read_text()) for x in tmp_path.iterdir()] == [(name, "earlier")]
+
+
+def test_xarray_and_pandas():
+    table = grid(ranks.gap_constant, k=3, n=[2, 3], p_star=[0.6, 0.9], method=["exact", "auto"])
+    data, frame = table.to_xarray(), table.to_pandas()
+    assert (
+        data["value"].sel(n=3, p_star=0.9, method_asked="auto")
+        == ranks.gap_constant(3, 3, 0.9).value
+    )
+    assert data.attrs == frame.attrs == {"k": 3}
+    assert_array_equal(frame["attained"], data["attained"].values.ravel())
+    table = grid(lambda x: x[:, None] * np.array([1, 10]), x=[1, 2, 3])
+    assert table.to_xarray()["value"].dims == ("x", "population")
+    assert table.to_pandas().iloc[2].to_dict() == {"x": 3, "value_0": 3, "value_1": 30}
