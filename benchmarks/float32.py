@@ -80,6 +80,7 @@ def compare(name, arguments, options):
         (whole if count else real).append(errors)
     worst = f"{np.concatenate(real).max():.0e}" if real else ""
     off = f"{np.count_nonzero(whole[0])}, by at most {whole[0].max():.0f}" if whole else ""
+    off = off.removesuffix(", by at most 0")
     print(f"| `{name}` | {', '.join(options)} | {worst} | {off} | {failed} |", flush=True)
 
 

@@ -12,7 +12,8 @@ import pytest
 import ranksel
 from ranksel import folded, means, quantiles
 from ranksel._cli import main
-from ranksel._cli.table import procedures
+from ranksel._cli.catalogue import summaries
+from ranksel._contract.procedure import procedure_of
 
 
 @pytest.fixture
@@ -128,17 +129,41 @@ def test_bad_input_gives_one_line(run, command, message):
     assert message in err
 
 
-@pytest.mark.parametrize("name", procedures())
+@pytest.mark.parametrize("name", summaries())
 def test_help_explains_every_function_and_argument(capsys, name):
     assert main(["table"]) == 0
     assert name in capsys.readouterr().out
     with pytest.raises(SystemExit, match="0"):
         main(["table", name, "--help"])
     text = "".join(capsys.readouterr().out.split())
-    described = procedures()[name][1]
+    module, _, function = name.partition(".")
+    described = procedure_of(getattr(getattr(ranksel, module), function))
     for kind in [*described.numbers.values(), *described.choices.values()]:
         assert "".join(kind.meaning.split()) in text
     assert set(described.results) & {*described.numbers, *described.choices} <= {"method"}
+
+
+def test_the_list_has_every_function_that_fits_a_table():
+    fitting = {
+        f"{module}.{name}"
+        for module in ranksel.__all__
+        for name, function in vars(getattr(ranksel, module)).items()
+        if (described := procedure_of(function))
+        and not any(kind.vector for kind in described.kinds)
+        and all(number.axes < 2 for number in described.numbers.values())
+    }
+    assert set(summaries()) == fitting
+
+
+@pytest.mark.parametrize("command", ["--help", "table --help", "select --help"])
+def test_help_does_not_import_jax(command):
+    program = (
+        "import sys; sys.modules['jax'] = None; from ranksel._cli import main; sys.exit(main())"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", program, *command.split()], capture_output=True, text=True
+    )
+    assert (done.returncode, done.stderr) == (0, "")
 
 
 def test_a_counted_constant_says_its_method(capsys):
@@ -159,13 +184,6 @@ def test_a_new_module_needs_no_cli_code(run, tmp_path, monkeypatch):
     )
     monkeypatch.setattr(ranksel, "__path__", [*ranksel.__path__, str(tmp_path)])
     assert run("extra.odds --p-star 0.75 --format csv")[1] == "p_star,odds\n0.75,3\n"
-
-
-def test_top_level_help_does_not_import_jax(tmp_path):
-    out, err = shell("--help", tmp_path, PYTHONPROFILEIMPORTTIME="1").communicate()
-    assert "table" in out
-    assert "ranksel._cli" in err
-    assert "jax" not in err
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="POSIX permissions")

@@ -29,7 +29,7 @@ EXAMPLES = {
     "p": 0.8, "p0": 0.9, "p1": 0.8, "p_star": 0.9, "penalty": 6, "s": 1.2, "sigma": 1.3,
     "sigma_high": 2, "sigma_low": 1, "sigmas": [1, 1.3, 0.8, 2], "sizes": [3, 5], "std_errors": 0.5,
     "t": 2, "theta": 1.5, "upper": [1, 0.5, 2, 0], "x": 0.6, "z": 3.5, "df": 9,
-    "means": [1, 0.2, -0.5, 0],
+    "shift": -1, "means": [1, 0.2, -0.5, 0],
 }  # fmt: skip
 
 every_function = pytest.mark.parametrize(
@@ -43,7 +43,7 @@ def example(name):
     return {
         x: np.array(EXAMPLES[x], float)
         for x, p in parameters.items()
-        if p.default is p.empty or x == "df"
+        if p.default is p.empty or x in ("df", "shift")
     }
 
 
@@ -81,3 +81,15 @@ def test_float32_is_close_and_has_finite_gradients(name):
         assert found.dtype in (jnp.float32, jnp.int32, jnp.bool)
         if field not in ("steps", "error"):
             assert_allclose(found, right, rtol=1e-3 if field == "continuous" else 1e-4, atol=1e-5)
+
+
+@every_function
+def test_it_and_its_gradient_trace_under_shard_map(name):
+    """A loop there must start from values that are marked as varying between devices."""
+    mesh = jax.sharding.Mesh(jax.devices()[:1], "cells")
+    split = jax.shard_map(
+        jax.vmap(with_gradient(name)), mesh=mesh, in_specs=jax.P("cells"), out_specs=jax.P("cells")
+    )
+    arguments = jax.tree.map(lambda x: x[None], in_float32(example(name)))
+    slopes, _ = jax.eval_shape(split, arguments)
+    assert jax.tree.map(np.shape, slopes) == jax.tree.map(np.shape, arguments)

@@ -163,7 +163,7 @@ def continuous_sample_size(
     PCS can cross it more than once, and this may then be a later crossing.
 
     >>> continuous_sample_size([2, 5, 10], 0.95, 0.2).round(2)
-    array([0.0])
+    array([33.12, 56.03, 70.4 ])
     """
     problem = best_quantiles.Problem(k, t, quantile, epsilon, epsilon_above, d, formulation)
     return best_quantiles.continuous_size(problem, p_star, MAX_N)

@@ -1,6 +1,5 @@
 """The ``ranksel`` command. JAX is imported only once a command needs it."""
 
-import importlib
 import io
 import os
 import sys
@@ -34,7 +33,21 @@ def _run(arguments: Sequence[str]) -> None:
     _parser().parse_args(arguments[:1] or ["--help"])
     if isinstance(sys.stdout, io.TextIOWrapper):  # a label may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
-    importlib.import_module(f"ranksel._cli.{arguments[0]}").run(arguments[1:])
+    command, *rest = arguments
+    if command == "select":
+        from ranksel._cli import select
+
+        select.run(rest)
+    else:
+        from ranksel._cli import catalogue
+
+        if not rest or rest[0] in ("-h", "--help"):
+            print(catalogue.overview())
+        else:
+            catalogue.check(rest[0])
+            from ranksel._cli import table
+
+            table.run(rest[0], rest[1:])
     sys.stdout.flush()
 
 

@@ -2,20 +2,16 @@
 
 import argparse
 import contextlib
-import difflib
 import inspect
 import itertools
 import math
-import pkgutil
 import re
 import shutil
 import sys
-import textwrap
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from importlib import import_module
 from typing import Any
 
-import ranksel
 from ranksel._cli import cache, cluster, pictures, values
 from ranksel._cli.parser import Parser, attach_negatives, flag
 from ranksel._contract import host
@@ -31,36 +27,12 @@ from ranksel._grid.progress import progress_bar
 _LINES_PER_WRITE = 1024
 
 
-def procedures() -> dict[str, tuple[Callable[..., Any], Procedure]]:
-    """Every public procedure that fits in a table, by its name on the command line."""
-    return {
-        f"{module.name}.{name}": (function, described)
-        for module in pkgutil.iter_modules(ranksel.__path__)
-        if not module.name.startswith("_")
-        for name, function in vars(import_module(f"ranksel.{module.name}")).items()
-        if (described := procedure_of(function))
-        and function.__module__.startswith(f"ranksel.{module.name}")
-        and not name.startswith("_")
-        and not any(kind.vector for kind in described.kinds)
-        and all(number.axes < 2 for number in described.numbers.values())
-    }
-
-
-def run(arguments: Sequence[str]) -> None:
-    known = procedures()
-    if not arguments or arguments[0] in ("-h", "--help"):
-        print(_overview(known))
-        return
-    name = arguments[0]
-    if name not in known:
-        close = [other for other in known if other.endswith(f".{name}")]
-        close = close or difflib.get_close_matches(name, known, 2)
-        hint = f"try {' or '.join(close)}, or " if close else ""
-        raise ValueError(
-            f"{name!r} is not a function; {hint}see the list in 'ranksel table --help'"
-        )
-    function, described = known[name]
-    options = _parser(name, described).parse_args(attach_negatives(arguments[1:]))
+def run(name: str, arguments: Sequence[str]) -> None:
+    module, _, attribute = name.partition(".")
+    function = getattr(import_module(f"ranksel.{module}"), attribute)
+    described = procedure_of(function)
+    assert described
+    options = _parser(name, described).parse_args(attach_negatives(arguments))
     given = _read_arguments(described, options)
     if options.plot:
         pictures.check(options.plot)
@@ -83,19 +55,6 @@ def run(arguments: Sequence[str]) -> None:
         if options.plot:
             pictures.save(solved.plot(), options.plot)
         _write(solved, given, options)
-
-
-def _overview(known: dict[str, tuple[Callable[..., Any], Procedure]]) -> str:
-    lines = [
-        "usage: ranksel table FUNCTION [options]",
-        "",
-        "Print a function over a grid of values.",
-    ]
-    lines += ["'ranksel table FUNCTION --help' explains it and its options.", "", "functions:"]
-    for name, (function, _) in known.items():
-        summary = (inspect.getdoc(function) or "").partition("\n")[0]
-        lines += [f"  {name}", textwrap.indent(textwrap.fill(summary, 94), " " * 6)]
-    return "\n".join([*lines, "", values.SYNTAX])
 
 
 def _parser(name: str, described: Procedure) -> Parser:

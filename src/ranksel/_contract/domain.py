@@ -1,5 +1,6 @@
 """Where a procedure is defined, in a form that NumPy, JAX and the help text can all read."""
 
+import functools
 import inspect
 import math
 from collections.abc import Callable, Hashable, Mapping
@@ -85,7 +86,7 @@ class Requires:
     when: tuple[str, Any] | None = None
     """The choice and its value under which the condition holds, if not under all."""
 
-    @property
+    @functools.cached_property
     def names(self) -> tuple[str, ...]:
         return self.of or tuple(inspect.signature(self.test).parameters)
 

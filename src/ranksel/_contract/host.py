@@ -107,6 +107,11 @@ def check(kernel: Kernel, values: Mapping[str, Floats], shape: tuple[int, ...]) 
         if not requirement.applies(values):
             continue
         tied = {name: values[name] for name in requirement.names}
+        if not shape:  # one cell, which needs no reading in stretches
+            with np.errstate(all="ignore"):
+                if requirement.holds(tied):
+                    continue
+
         cells = _Cells(
             kernel, tied, np.broadcast_shapes(*map(kernel.cell_shape, tied, tied.values()))
         )

@@ -71,15 +71,15 @@ class Kernel:
         """How many numbers each varying argument has in a cell."""
         return tuple(math.prod(self.core_shape(name)) for name in self.names)
 
-    @property
+    @functools.cached_property
     def requirements(self) -> list[Requires]:
         return [rule for rule in self.procedure.requirements if rule.when in (None, *self.fixed)]
 
-    @property
+    @functools.cached_property
     def result_shapes(self) -> list[tuple[int, ...]]:
         return [(self.length,) * kind.vector for kind in self.procedure.kinds]
 
-    @property
+    @functools.cached_property
     def whole(self) -> Any:
         """For each number that a cell returns, whether it is a count."""
         counts = [kind.dtype is int for kind in self.procedure.kinds]

@@ -1,5 +1,6 @@
 """The root of an increasing function: bracketed Newton steps, differentiated implicitly."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -22,26 +23,28 @@ class _State(NamedTuple):
     steps: Array
 
 
-def find_root(residual: Partial, start: Array, low: Scalar, high: Scalar) -> Array:
+def find_root(
+    residual: Partial, start: Array, low: Scalar, high: Scalar, *, last_step: float = 3e-5
+) -> Array:
     """The x in ``[low, high]`` at which the increasing ``residual`` is 0; NaN if none is found.
 
     Bind everything that the root depends on as arguments of the ``Partial``: derivatives of any
     order flow through those, and through nothing else. Choose x and the residual so that the
     graph is nearly straight over a unit of x. The residual may be infinite far from the root.
+    The error left after a step is about its cube, so one below ``last_step`` needs no check.
     """
     start = lax.stop_gradient(start)
     zero = jnp.zeros_like(start)
-    return _solve(residual, start, lax.stop_gradient(low + zero), lax.stop_gradient(high + zero))
+    ends = lax.stop_gradient((low + zero, high + zero))
+    return _solve(by_precision(start, last_step, 3e-3), residual, start, *ends)
 
 
 def _with_slope(function: Callable[[Array], Any], x: Array) -> tuple[Any, Any]:
     return jax.jvp(function, (x,), (jnp.ones_like(x),))
 
 
-@jax.custom_jvp
-def _solve(residual: Partial, start: Array, low: Array, high: Array) -> Array:
-    # The error left after a step is about its cube, so the last step needs no check of its own.
-    tolerance = by_precision(start, 3e-5, 3e-3)
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _solve(tolerance: float, residual: Partial, start: Array, low: Array, high: Array) -> Array:
 
     def advance(state: _State) -> _State:
         x = state.x
@@ -72,8 +75,10 @@ def _solve(residual: Partial, start: Array, low: Array, high: Array) -> Array:
 
 
 @_solve.defjvp
-def _solve_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
-    return _as_root_jvp((primals[0], _solve(*lax.stop_gradient(primals))), tangents)
+def _solve_jvp(
+    tolerance: float, primals: tuple[Any, ...], tangents: tuple[Any, ...]
+) -> tuple[Array, Array]:
+    return _as_root_jvp((primals[0], _solve(tolerance, *lax.stop_gradient(primals))), tangents)
 
 
 @jax.custom_jvp

@@ -9,6 +9,7 @@ from ranksel.allocate._objective import Problem
 
 _SHORTLIST = 5
 _MOST_EXCHANGES = 40
+_FEW = 20
 
 
 def _rounded(problem: Problem, budget: Array, wanted: Array) -> Array:
@@ -52,7 +53,7 @@ def _topped_up(problem: Problem, budget: Array, wanted: Array, n: Array) -> Arra
 
 
 def whole_numbers(problem: Problem, budget: Array, wanted: Array, others: Array) -> Array:
-    """Start from the best rounding of ``wanted`` or the ``others``, and exchange while it helps."""
+    """Round ``wanted`` and the ``others``, and exchange while it helps."""
     budget *= 1 + by_precision(budget, 1e-15, 0.0)  # ten times 0.1 must fit in 1
 
     def loss(n: Array) -> Array:
@@ -70,9 +71,16 @@ def whole_numbers(problem: Problem, budget: Array, wanted: Array, others: Array)
         winner = jnp.argmin(losses)
         better = losses[winner] < least - by_precision(least, 1e-13, 1e-6) * jnp.abs(least)
         after = moved(*(part[winner] for part in moves))
-        return jnp.where(better, after, n), losses[winner], jnp.where(better, steps + 1, jnp.inf)
+        least = jnp.where(better, losses[winner], least)
+        return jnp.where(better, after, n), least, jnp.where(better, steps + 1, jnp.inf)
+
+    def improve(first: tuple[Array, Array]) -> tuple[Array, ...]:
+        state: tuple[Array, ...] = *first, 0 * budget
+        return lax.while_loop(lambda state: state[2] < _MOST_EXCHANGES, exchange, state)[:2]
 
     starts = lax.map(lambda x: _rounded(problem, budget, x), jnp.vstack([wanted, others]))
     losses = lax.map(loss, starts)
-    first: tuple[Array, ...] = starts[jnp.argmin(losses)], losses.min(), 0 * budget
-    return lax.while_loop(lambda state: state[2] < _MOST_EXCHANGES, exchange, first)[0]
+    # With few alternatives one replication matters more, and trying every start costs little.
+    tried = jnp.argsort(losses)[: None if len(wanted) <= _FEW else 1]
+    designs, losses = lax.map(improve, (starts[tried], losses[tried]))
+    return designs[jnp.argmin(losses)]

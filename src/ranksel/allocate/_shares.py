@@ -5,6 +5,7 @@ So no constraint is left, and an alternative that should stay at its minimum has
 at u_i = 0.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -35,20 +36,23 @@ def spend(problem: Problem, free: Array, u: Array) -> Array:
 
 
 def usual_weights(problem: Problem) -> Array:
-    """Replications in proportion: by the OCBA formula of Chen and others (2000), and equal."""
+    """Replications in proportion: by the OCBA formula, equal, and equal but for a starved best.
+
+    The PCS can have two peaks, since among close rivals a noisy best is the more often on top.
+    """
     least = 1e-6 * lax.stop_gradient(problem.gaps.max()) + 1e-9
     rivals = (1 - problem.best) * (problem.sigmas * least / larger(problem.gaps, least)) ** 2
     rivals /= rivals.max()
     best = problem.sigmas * jnp.sqrt(
         jnp.sum(problem.costs * (rivals / problem.sigmas) ** 2) / problem.costs
     )
-    return jnp.stack([jnp.where(problem.best > 0, best, rivals), jnp.ones_like(rivals)])
+    return jnp.stack(
+        [jnp.where(problem.best > 0, best, rivals), jnp.ones_like(rivals), 1 - problem.best]
+    )
 
 
 def _starts(problem: Problem) -> Array:
-    """The PCS can have two peaks: among close rivals, a noisy best is the more often on top."""
-    usual = usual_weights(problem) * problem.costs[None]
-    shares = jnp.vstack([usual, usual[1] * (1.001 - problem.best)])
+    shares = usual_weights(problem) * problem.costs[None]
     return jnp.sqrt(shares / shares.sum(1, keepdims=True) + 1e-3 / len(problem.gaps))
 
 
@@ -67,11 +71,25 @@ def _stationary(problem: Problem, free: Array, scale: Array, u: Array) -> Array:
     return jax.grad(_loss, 2)(problem, free, u) / scale + (jnp.sum(u**2) - 1) * u
 
 
+def _backtrack(
+    loss: Callable[[Array], Array], u: Array, value: Array, slope: Array, change: Array
+) -> Array:
+    """Shorten a step until the loss falls. optax's line searches do not trace under shard_map."""
+    change = jnp.where(jnp.sum(slope * change) < 0, change, -slope)
+    change /= jnp.maximum(2 * jnp.linalg.norm(change) / jnp.linalg.norm(u), 1)
+    fall = jnp.sum(slope * change)
+
+    def too_long(length: Array) -> Array:
+        return (length > 1e-6) & (loss(u + length * change) > value + 1e-4 * length * fall)
+
+    return lax.while_loop(too_long, lambda length: length / 3, 1 + 0 * value) * change
+
+
 def _descend(
     problem: Problem, free: Array, u: Array, scale: Array, search: Search
 ) -> tuple[Array, Array, Array]:
     """The best point that the optimiser finds, the size of the gradient there, and its steps."""
-    optimiser = optax.with_extra_args_support(search.optimiser or optax.lbfgs())
+    optimiser = optax.with_extra_args_support(search.optimiser or optax.lbfgs(linesearch=None))
 
     def loss(u: Array) -> Array:
         return _loss(problem, free, u) / scale
@@ -81,6 +99,8 @@ def _descend(
         value, slope = jax.value_and_grad(loss)(u)
         change, after = optimiser.update(slope, memory, u, value=value, grad=slope, value_fn=loss)
         after = jax.tree.map(lambda new, old: new.astype(old.dtype), after, memory)
+        if search.optimiser is None:
+            change = _backtrack(loss, u, value, slope, change.astype(u.dtype))
         better, norm = value < least, jnp.linalg.norm(u)
         size = jnp.where(better, jnp.linalg.norm(slope) * norm, size)
         stalled = jnp.where(jnp.isnan(value), jnp.inf, jnp.where(better, 0, stalled + 1))

@@ -75,7 +75,7 @@ def continuous_constant(
     J_c(k) is linear in c. The result is 0 if even c = 0 exceeds ``p_star``.
 
     >>> continuous_constant([1, 3, 9], 25, 0.9).round(2)
-    array([0.0])
+    array([4.45, 5.91, 7.05])
     """
     return lowered.continuous_lowering(lowered.control_miss, k, n, rank(n, quantile), p_star)
 

@@ -5,20 +5,18 @@ from typing import Any
 import numpy as np
 
 from ranksel import life
-from ranksel.select._groups import (
+from ranksel.select._groups import Constant, chance, prepare
+from ranksel.select._options import number
+from ranksel.select._selection import Selection
+from ranksel.select._verdicts import (
     Arrays,
-    Constant,
     Rule,
     Verdict,
     against,
-    chance,
     holds_the_best,
     mean_of,
-    number,
-    prepare,
     stacked,
 )
-from ranksel.select._selection import Selection
 
 
 def guaranteed_life(

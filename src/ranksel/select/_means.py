@@ -9,24 +9,21 @@ import numpy as np
 from ranksel import bounds, mvn
 from ranksel import means as designs
 from ranksel._numerics.elementary import namespace
-from ranksel.select._groups import (
+from ranksel.select._groups import Constant, chance, note_tie_at_the_edge
+from ranksel.select._normal import Model, model_of
+from ranksel.select._options import number, whole
+from ranksel.select._selection import Selection
+from ranksel.select._verdicts import (
     Arrays,
-    Constant,
     Rule,
     Verdict,
     against,
-    chance,
     finds_the_best,
     holds_all_as_good,
     holds_the_best,
     mean_of,
-    note_tie_at_the_edge,
-    number,
     top,
-    whole,
 )
-from ranksel.select._normal import Model, model_of
-from ranksel.select._selection import Selection
 
 
 @functools.lru_cache(maxsize=256)

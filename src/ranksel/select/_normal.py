@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ranksel._numerics.elementary import namespace
-from ranksel.select._groups import Arrays, Groups, number, prepare, stacked, whole
+from ranksel.select._groups import Groups, prepare
+from ranksel.select._options import number, whole
+from ranksel.select._verdicts import Arrays, stacked
 
 
 @dataclass(frozen=True)

@@ -12,24 +12,20 @@ from ranksel._laws.quantile_functions import quantile_function
 from ranksel.ranks._large_samples import LEAST_EFFICIENCY
 from ranksel.ranks._scores import Scores
 from ranksel.select import _ranking
-from ranksel.select._groups import (
+from ranksel.select._groups import Constant, chance, note_tie_at_the_edge, prepare
+from ranksel.select._normal import fit
+from ranksel.select._options import number, whole
+from ranksel.select._selection import Selection
+from ranksel.select._verdicts import (
     Arrays,
-    Constant,
     Rule,
     Verdict,
     against,
-    chance,
     finds_the_best,
     location_of,
-    note_tie_at_the_edge,
-    number,
-    prepare,
     stacked,
     top,
-    whole,
 )
-from ranksel.select._normal import fit
-from ranksel.select._selection import Selection
 
 _GOALS = ("best", "ordered", "good", "eliminate")
 

@@ -11,8 +11,9 @@ from jax import Array, lax
 
 from ranksel._contract.threads import untraced
 from ranksel._tables.layout import Sample
-from ranksel.select._groups import Arrays, Rule, Verdict, number, whole
+from ranksel.select._options import number, whole
 from ranksel.select._rules import RULES
+from ranksel.select._verdicts import Arrays, Rule, Verdict
 
 _AT_ONCE = 2**20
 _MOST_OBSERVATIONS = 10**10

@@ -8,24 +8,11 @@ import numpy as np
 from ranksel import folded
 from ranksel import means as designs
 from ranksel._numerics.elementary import namespace
-from ranksel.select._groups import (
-    Arrays,
-    Constant,
-    Groups,
-    Rule,
-    Verdict,
-    chance,
-    finds_the_best,
-    mean_of,
-    note_tie_at_the_edge,
-    number,
-    prepare,
-    stacked,
-    top,
-    whole,
-)
+from ranksel.select._groups import Constant, Groups, chance, note_tie_at_the_edge, prepare
 from ranksel.select._normal import fit
+from ranksel.select._options import number, whole
 from ranksel.select._selection import Selection
+from ranksel.select._verdicts import Arrays, Rule, Verdict, finds_the_best, mean_of, stacked, top
 
 
 def _first_stage(groups: Groups, name: str, n0: int | None) -> list[Any]:
