@@ -90,11 +90,14 @@ def measure(work, rounds):
             timed(work.arrays, *(column[: work.array_cells] for column in columns)),
         ]
         best = np.minimum(best, [1e6 * seconds / result.shape[1] for seconds, result in runs])
+    busy = time.process_time()
+    cores = 1 / timed(work.function, **work.cells)[0] * (time.process_time() - busy)
     ours, loop, arrays = best
     errors = [difference(runs[0][1], theirs) for _, theirs in runs[1:]]
     print(
         f"| {work.name} | {ours:.2f} | {loop:,.0f} | {arrays:,.0f} | {loop / ours:,.0f} "
-        f"| {arrays / ours:.0f} | {errors[0]:.0e} | {errors[1]:.0e} | {first_call:.1f} |",
+        f"| {arrays / ours:.0f} | {errors[0]:.0e} | {errors[1]:.0e} | {first_call:.1f} "
+        f"| {cores:.1f} |",
         flush=True,
     )
     return errors[0] <= 1e-9 and errors[1] <= 1e-6
@@ -108,7 +111,9 @@ def main():
         f"Python {platform.python_version()}, JAX {jax.__version__}, SciPy {scipy.__version__}, "
         f"{jax.devices()[0].device_kind}, {os.cpu_count()} cores\n\n"
         "| Workload | ranksel, us per cell | SciPy loop | SciPy arrays | Times the loop "
-        "| Times arrays | Differs from loop | From arrays | Compile, s |\n" + "| --- " * 9 + "|"
+        "| Times arrays | Differs from loop | From arrays | Compile, s | Cores busy |\n"
+        + "| --- " * 10
+        + "|"
     )
     wrong = [work.name for work in workloads() if not measure(work, rounds)]
     if wrong:

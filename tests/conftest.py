@@ -5,9 +5,15 @@ import jax
 import numpy as np
 import pytest
 
-# The library must work for users who make JAX strict.
-jax.config.update("jax_numpy_dtype_promotion", "strict")
-jax.config.update("jax_numpy_rank_promotion", "raise")
+
+@pytest.fixture(autouse=True)
+def strict_promotion():
+    """The library must work for users who make JAX strict. The docs run as JAX comes."""
+    jax.config.update("jax_numpy_dtype_promotion", "strict")
+    jax.config.update("jax_numpy_rank_promotion", "raise")
+    yield
+    jax.config.update("jax_numpy_dtype_promotion", "standard")
+    jax.config.update("jax_numpy_rank_promotion", "allow")
 
 
 def pytest_configure(config):

@@ -33,11 +33,15 @@ def assert_global_minimum(rng, family, errors, spread=1.0, cases=(1, 2, 2, 2, 3)
         )
 
 
-@pytest.mark.parametrize("family", NAMED)
+@pytest.mark.parametrize(
+    "family",
+    ["normal", "logistic", "laplace", pytest.param("gumbel", marks=pytest.mark.exhaustive)],
+)
 def test_the_bound_is_the_least_on_the_whole_edge(rng, family):
     assert_global_minimum(rng, family, NAMED[family])
 
 
+@pytest.mark.exhaustive
 def test_no_descent_in_five_dimensions_finds_less(rng):
     errors = NAMED["normal"]
     for k, z in [(6, 1.5), (6, 2.1), (9, 3.0)]:

@@ -150,6 +150,7 @@ def test_the_list_has_every_function_that_fits_a_table():
         for name, function in vars(getattr(ranksel, module)).items()
         if (described := procedure_of(function))
         and not any(kind.vector for kind in described.kinds)
+        and all(choice.options for choice in described.choices.values())
         and all(number.axes < 2 for number in described.numbers.values())
     }
     assert set(summaries()) == fitting

@@ -21,7 +21,7 @@ FUNCTIONS = {
     if (described := procedure_of(function)) and not described.counted_over
 }
 # One for each kind of operation that a backend must have: the rest run with -m exhaustive.
-USUAL = {"means.subset_constant", "mvn.cdf", "means.pcs"}
+USUAL = {"means.subset_constant", "mvn.cdf"}
 EXAMPLES = {
     "a": 2.5, "b": 0.4, "beta": 0.1, "beta_star": 0.1, "budget": 60, "c": 2, "control_mean": 1.5,
     "control_size": 7, "cov": np.eye(4) + 0.3, "d": 1.5, "delta": 0.2, "delta_2": 1,

@@ -104,6 +104,7 @@ def test_the_same_answer_as_a_clean_file(content):
         ("a,b,c\n1,2,x\n3,4,y\n", {"columns": ["b", "a"]}, {"b": [2, 4], "a": [1, 3]}),
         ("a,b\n-999,2\n3,-999.0\n", {"missing": ["-999"]}, {"a": [np.nan, 3], "b": [2, np.nan]}),
         ("g,y\nAA,1\nAa,2\n", {"match_case": True}, {"AA": [1], "Aa": [2]}),
+        ("Sample,b,c\n1.5,2,3\n4,5,6\n", {}, {"Sample": [1.5, 4], "b": [2, 5], "c": [3, 6]}),
         ("None,NA\n1,2\n3,4\n", {}, {"None": [1, 3], "NA": [2, 4]}),
         ("g\ty\na\t1,234\nb\t2,5\n", {}, {"a": [1.234], "b": [2.5]}),
         ("g\ty\na\t1,234\nb\t987\n", {"decimal": "."}, {"a": [1234], "b": [987]}),

@@ -24,6 +24,7 @@ def test_pcs_at_any_means_and_errors(rng, t):
     assert_allclose(means.pcs(mean, errors, t=t), expected, rtol=0, atol=1e-10)
 
 
+@pytest.mark.exhaustive
 def test_pcs_of_many_populations():
     k, t = 10_001, np.array([2, 40])
     lead = means.best_constant(k, 0.9, t=t)

@@ -12,7 +12,16 @@ from scipy import stats
 
 from ranksel import means, mvn
 
-both_sides = pytest.mark.parametrize("two_sided", [False, True])
+SLOW = pytest.mark.exhaustive
+variances_and_sides = pytest.mark.parametrize(
+    ("known", "two_sided"),
+    [
+        (True, False),
+        (False, True),
+        pytest.param(True, True, marks=SLOW),
+        pytest.param(False, False, marks=SLOW),
+    ],
+)
 both_variances = pytest.mark.parametrize("known", [True, False])
 
 
@@ -33,8 +42,7 @@ def check_inverse_pair(rng, known, quantile, cdf, tails, *columns):
             assert error < 1e-9, (p[i], df[i], cell)
 
 
-@both_sides
-@both_variances
+@variances_and_sides
 def test_maximum_over_the_domain(rng, known, two_sided):
     size = 1000 if known else 64
     small, large = (
@@ -65,7 +73,7 @@ def test_the_faster_formula_at_one_half(rng, known):
     )
 
 
-@pytest.mark.parametrize(("known", "two_sided"), [(True, False), (False, False), (False, True)])
+@variances_and_sides
 def test_dunnett_over_the_domain(rng, known, two_sided):
     sizes = np.round(np.exp(rng.random((64, 3)) * rng.choice([3, 3, 8, 16], (64, 1))))
     check_inverse_pair(
@@ -107,6 +115,7 @@ def test_special_cases():
     )
 
 
+@pytest.mark.exhaustive
 def test_many_equal_groups_are_equicorrelated():
     assert_allclose(
         mvn.dunnett_cdf([3.0, 4.5], np.full(333, 3), 7),

@@ -110,6 +110,13 @@ def test_steel_against_every_ranking(k, n, control, scores):
         assert_allclose(ranks.steel_pcs(k, n, found.value).value, found.attained)
 
 
+def test_a_rule_of_any_shape():
+    mean = all_sums([1] * 3, blocks=5) / 5
+    expected = [np.mean(mean[:, 0] ** 1.3 + x >= mean.max(1)) for x in (0, 0.3)]
+    found = ranks.curve_pcs(3, 5, lambda x: math.pow(x, 1.3), margin=[0, 0.3], blocked=True)
+    assert_allclose(found.value, expected, **EXACT)
+
+
 def test_steel_with_unequal_sizes():
     sums = against_control([3, 2, 4], "ranks")
     shortfall = (sums.mean(0) - sums) / sums.std(0)

@@ -69,7 +69,14 @@ def assert_pcs(found, expected):
         ("guaranteed-life", SKEWED, 5, P | {"scale": 1}, 0.8),
         ("guaranteed-life", SKEWED, 5, LEAST | {"scale": 1}, 0.8),
         ("gamma-scale", [stats.gamma(2)] * 3, 5, P | {"shape": 2}, 0.8),
-        ("gamma-scale", [stats.gamma(2)] * 3, 5, LEAST | {"shape": 2}, 0.8),
+        pytest.param(
+            "gamma-scale",
+            [stats.gamma(2)] * 3,
+            5,
+            LEAST | {"shape": 2},
+            0.8,
+            marks=pytest.mark.exhaustive,
+        ),
     ],
 )
 def test_equal_populations_attain_the_guarantee(rule, laws, n, options, expected):

@@ -103,6 +103,7 @@ def assert_derivatives(slopes, hessians, exact, points):
             assert_allclose(found, expected, rtol=digits, atol=floor, err_msg=str(point))
 
 
+@pytest.mark.exhaustive
 def test_beta_derivatives(x64):
     points = [
         (1, 2, 0.5), (2, 3, 0.5), (1, 1, 0.5), (1, 1, 0.2), (1e-5, 3, 0.1), (1e-3, 1e-4, 0.7),

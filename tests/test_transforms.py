@@ -43,6 +43,11 @@ UNIFORM = stats.uniform(0, 4)
 REAL = {
     "subset_constant": (means.subset_constant, [5, 0.95]),
     "subset_constant df": (lambda k, p, df: means.subset_constant(k, p, df=df), [40, 0.3, 3.5]),
+    "mvn.cdf 3": (rectangle(3), [1.5, 0.9, 0.3, -1.0]),
+    "means.pcs": (lambda s, a, b: means.pcs([a, b, -1.0], [s, 0.4, 2.0]), [0.7, 1.0, 0.2]),
+}
+# The same mechanisms again, too slow to compile for every run: run with -m exhaustive.
+MORE_REAL = {
     "subset_pcs": (lambda k, d, df: means.subset_pcs(k, d, df=df), [5, 0.0, 12]),
     "folded.constants": (folded.constants, [4, 0.9, 0.8]),
     "quantiles.pcs 2A": (
@@ -51,11 +56,6 @@ REAL = {
     ),
     "control.pcs": (lambda k, n: control.pcs(k, n, 2), [3, 9]),
     "folded.pcs_at": (lambda d, a, b, c: folded.pcs_at([a, b, -2.0], c, d - 1), [1.5, 0.3, 2, 1.5]),
-    "mvn.cdf 3": (rectangle(3), [1.5, 0.9, 0.3, -1.0]),
-    "means.pcs": (lambda s, a, b: means.pcs([a, b, -1.0], [s, 0.4, 2.0]), [0.7, 1.0, 0.2]),
-}
-# The same mechanisms again, too slow to compile for every run: run with -m exhaustive.
-MORE_REAL = {
     "best_constant": (lambda k, p: means.best_constant(k, p, t=3), [6, 0.5]),
     "folded.constants df": (lambda k, p1, df: folded.constants(k, 0.9, p1, df=df), [4, 0.8, 9]),
     "folded.pcs": (lambda k, delta, d, df: folded.pcs(k, delta, d, df=df), [3, 2, 2, 7]),
@@ -166,6 +166,11 @@ MORE_REAL = {
     ),
 }
 MORE_COUNTS = {
+    "folded": (folded.sample_size, [4, 0.9, 0.9, 1]),
+    "quantiles": (
+        lambda k, p, e, q: quantiles.sample_size(k, p, e, quantile=q),
+        [4, 0.9, 0.1, 0.29],
+    ),
     "any_n": (
         lambda k, p, e, q: quantiles.sample_size(k, p, e, quantile=q, any_n=True),
         [4, 0.9, 0.1, 0.29],
@@ -177,11 +182,6 @@ MORE_COUNTS = {
 }
 COUNTS = {
     "means": (means.sample_size, [5, 0.95, 0.5]),
-    "folded": (folded.sample_size, [4, 0.9, 0.9, 1]),
-    "quantiles": (
-        lambda k, p, e, q: quantiles.sample_size(k, p, e, quantile=q),
-        [4, 0.9, 0.1, 0.29],
-    ),
     "control": (control.constant, [3, 25, 0.9]),
 }
 
@@ -316,6 +316,7 @@ def test_memory_stays_bounded_under_vmap_and_grad():
     assert program.memory_analysis().temp_size_in_bytes < 64 * 10**6
 
 
+@pytest.mark.exhaustive
 def test_shard_map_and_sharded_arrays():
     script = """
 import jax, jax.numpy as jnp, numpy as np

@@ -9,8 +9,8 @@ from pathlib import Path
 import ranksel
 from ranksel._cli import values
 
-# A table has no room for a matrix, or for a result with a value for each population.
-_ONLY_IN_PYTHON = {"Covariance", "Reals", "Allocation"}
+# A table has no room for a matrix, a function, or a result with a value for each population.
+_ONLY_IN_PYTHON = {"Covariance", "Reals", "Allocation", "_Curve"}
 
 
 def _files() -> Iterator[tuple[str, Path]]:

@@ -140,7 +140,7 @@ def chosen(name: str, choice: Choice, value: Any) -> Any:
     plain = isinstance(value, str | int | np.generic)
     if plain and value in choice.options:
         value = choice.options[choice.options.index(value)]
-    elif plain or not choice.convert:
+    elif (plain and choice.options) or not choice.convert:
         raise ValueError(f"{name} must be {choice.allowed}; got {name}={reprlib.repr(value)}")
     return choice.convert(name, value) if choice.convert else value
 

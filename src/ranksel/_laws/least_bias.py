@@ -88,7 +88,7 @@ def _separation(k: Array, p1: Array, d: Array, df: Scalar) -> Array:
         gap *= jnp.exp(1 / (3 * estimated) - chi.rough_log_quantile(-0.8 * z, estimated))
     start = jnp.arcsinh(larger(gap, 0.3 - d))
     residual = Partial(_residual, k, p1, d, estimated)
-    return d + jnp.sinh(find_root(residual, start, -jnp.arcsinh(d), 25.0, last_step=2e-4))
+    return d + jnp.sinh(find_root(residual, start, -jnp.arcsinh(d), 25.0, last_step=1e-4))
 
 
 def _residual(k: Array, p1: Array, d: Array, df: Array | None, x: Array) -> Array:

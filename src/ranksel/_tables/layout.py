@@ -12,7 +12,7 @@ from ranksel._tables.table import Table, find, listed
 
 LAYOUTS = ("long", "wide", "rows")
 _ROW_LABEL = re.compile(
-    r"(|unnamed: 0|\.\.\.1|#|no\.?|id|index|row|obs|observation|run|rep|replicate|replication|block"
+    r"(unnamed: 0|\.\.\.1|#|no\.?|id|index|row|obs|observation|run|rep|replicate|replication|block"
     r"|trial|subject|sample|batch|day|week|year|seed|fold)",
     re.IGNORECASE,
 )
@@ -128,14 +128,23 @@ def _is_coded(table: Table, column: int) -> bool:
     return bool((in_runs or in_cycles) and counts.min() >= max(3, 0.8 * counts.max()))
 
 
+def _numbers_the_rows(table: Table, column: int) -> bool:
+    """Whether it has no name, or is named as an index is and holds whole numbers that rise."""
+    name = str(table.names[column])
+    if not name or not _ROW_LABEL.fullmatch(name) or not table.is_numeric(column):
+        return not name
+    values = table.numbers([column])[0]
+    return bool(np.all(values % 1 == 0) and np.all(np.diff(values) > 0))
+
+
 def _guess(table: Table, block: int | None, layout: str | None) -> Sample:
     others = [column for column in range(len(table.names)) if column != block]
     row_labels = block
-    if _ROW_LABEL.fullmatch(str(table.names[others[0]])) and len(others) > 2:
-        distinct = len(table.labels(others[0])[0]) == len(table.columns[0])
-        if distinct or not table.names[others[0]]:
-            first = others.pop(0)
-            row_labels = first if block is None else block
+    if len(others) > 2 and _numbers_the_rows(table, others[0]):
+        first = others.pop(0)
+        row_labels = first if block is None else block
+        if table.names[first] != "":
+            table.notes.append(f"Column {table.names[first]!r} was taken to number the rows.")
     numeric = [column for column in others if table.is_numeric(column)]
     text = [column for column in others if column not in numeric]
     if len(text) == len(numeric) == 1 and layout in (None, "long"):

@@ -57,7 +57,8 @@ class Table:
         return f"row {index}" if self.lines is None else f"line {self.lines[index]}"
 
     def place(self, index: int, column: int) -> str:
-        return f"{self.row(index)}, column {self.names[column] or column + 1!r:.60}"
+        name = column + 1 if self.names[column] == "" else self.names[column]
+        return f"{self.row(index)}, column {name!r:.60}"
 
     def column(self, name: Any) -> int:
         """By name, or in a file by its number from 1."""

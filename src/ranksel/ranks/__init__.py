@@ -22,6 +22,7 @@ from ranksel.ranks._large_samples import (
 from ranksel.ranks._methods import Chance, Constant
 from ranksel.ranks._subsets import (
     Bounds,
+    curve_pcs,
     gap_constant,
     gap_pcs,
     gap_pcs_bounds,
@@ -40,6 +41,7 @@ __all__ = [
     "Bounds",
     "Chance",
     "Constant",
+    "curve_pcs",
     "elimination_constant",
     "exponential_efficiency",
     "gap_approximation",

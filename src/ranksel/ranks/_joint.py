@@ -1,12 +1,14 @@
 """The rules that rank all groups together, in one pool or within blocks."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ranksel import means, mvn, special
 from ranksel._contract.host import Floats
+from ranksel._numerics.piecewise import on_array
 from ranksel.ranks import _counting, _series, _shuffles
 from ranksel.ranks._methods import Constant, Effort, Limit, Tally, constant
 from ranksel.ranks._scores import Kind, Layout, Scores
@@ -168,6 +170,24 @@ class Race:
         weakest = np.argmin([x.attained for x in found], 0), np.arange(p_star.size)
         notes = ([np.broadcast_to(x[i], p_star.shape) for x in found] for i in (1, 2, 3))
         return Constant(value, *(np.array(note)[weakest] for note in notes))
+
+
+@dataclass(frozen=True)
+class Curved(Race):
+    """A race of mean scores, in which a group is judged by ``h`` of its own."""
+
+    h: Callable[[Floats], Floats]
+    n: int
+    whole, rounded, worst = False, True, math.inf
+
+    def _behind(self, top: Floats, own: Floats) -> Floats:
+        judged = np.reshape(on_array(self.h, own.ravel() / self.n), own.shape)
+        if np.isnan(judged).any():
+            raise ValueError("h must give a number for every mean score")
+        return top / self.n - judged
+
+    def limit(self) -> Limit:
+        raise ValueError("h has no normal limit here; give method='simulation', and fewer draws")
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Annotated, Any, NamedTuple
 
-from ranksel._contract.domain import Number, Requires
+from ranksel._contract.domain import Choice, Number, Requires
 from ranksel._contract.procedure import Real, procedure
 from ranksel._vocabulary import MAX_K, MAX_N, Observations, Populations, PStar
 from ranksel.ranks._arguments import Blocked, Conservative, Draws, Method, ScoreLaw, Seed, sizes
-from ranksel.ranks._joint import Race, Threshold, Wins, threshold
+from ranksel.ranks._joint import Curved, Race, Threshold, Wins, threshold
 from ranksel.ranks._methods import Chance, Constant, Effort, chance, constant
 from ranksel.ranks._scores import Layout, Scores, kinds_of
 
@@ -26,6 +26,16 @@ _Total = Annotated[
         optional=True,
     ),
 ]
+
+
+def _function(argument: str, given: Any) -> Any:
+    if not callable(given):
+        raise ValueError(f"{argument} must be a function of the mean score; got {given!r:.60}")
+    return given
+
+
+_Curve = Annotated[Any, Choice("a function of the mean score that never falls", (), _function)]
+_Margin = Annotated[Any, Number("what is added to h", brackets="()")]
 
 _ROOM_FOR_ALL = (
     Requires("total must be at least n + k - 1", lambda total, n, k: total >= n + k - 1),
@@ -334,6 +344,37 @@ def wins_pcs(
     0.8407
     """
     return chance(Wins.of(k, n), d, Effort(method, draws, seed))
+
+
+@procedure(counted_over="margin")
+def curve_pcs(
+    k: Populations,
+    n: Observations,
+    h: _Curve,
+    *,
+    margin: _Margin = 0,
+    blocked: Blocked = False,
+    scores: ScoreLaw = "ranks",
+    method: Method = "auto",
+    draws: Draws = None,
+    seed: Seed = 0,
+) -> Chance:
+    """The PCS of any rule that keeps a population if ``h(H) + margin >= max H``.
+
+    H is a group's mean score, and the populations are identical. The gap and ratio rules are
+    ``h(x) = x + d`` and ``h(x) = c x``. A rule ``g(H) >= 0`` is the threshold rule for any rising
+    g. It counts outcomes, so it cannot be traced by JAX.
+
+    Source: McDonald (1972), as Gupta and McDonald (1980) give it in equation 7.3.
+
+    >>> print(f"{curve_pcs(3, 8, lambda x: x + 7 / 8, blocked=True).value:.6f}")
+    0.945610
+    """
+    return chance(
+        Curved(Layout.equal(k, n, blocked, scores), False, h, n),
+        margin,
+        Effort(method, draws, seed),
+    )
 
 
 @procedure(counted_over="m")
