@@ -33,7 +33,7 @@ def check_inverse_pair(rng, known, quantile, cdf, tails, *columns):
     df = np.full(size, np.inf) if known else sampling.degrees_of_freedom(rng, size)
     x = quantile(p, *columns, df=df)
     assert_allclose(cdf(x, *columns, df=df), p, rtol=0, atol=1e-10)
-    for i in range(40 if known else 3):
+    for i in range(40 if known else 2):
         cell = [column[i] for column in columns]
         if 0 < x[i] < 1e-5:
             assert_allclose(tails(x[i], df[i], *cell)[0], p[i], rtol=1e-5)

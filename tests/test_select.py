@@ -99,6 +99,7 @@ def test_best_mean_from_data_and_from_a_summary(rng):
     assert found.details["pcs_bound"] < found.details["pcs_estimate"]
 
 
+@pytest.mark.exhaustive
 def test_the_bound_for_the_best_two_covers(rng):
     theta = np.array([4.0, 3, 0, 0])
     observed = theta + rng.normal(size=(400, 4))
@@ -386,6 +387,7 @@ def test_labels_stay_text():
     assert pickle.loads(pickle.dumps(found)) == found
 
 
+@pytest.mark.exhaustive
 def test_randomising_meets_p_star_exactly(rng):
     kept = [
         select.control_quantile(rng.random((3, 2)), 0, 0.7, randomised=True, seed=i).selected == [1]
