@@ -181,7 +181,7 @@ def constant(rule: Rule, p_star: Floats, effort: Effort) -> Constant:
     law, needed = _law(rule, effort), p_star
     if law.draws:
         needed = p_star + (_SAFETY * np.sqrt(law.draws * p_star * (1 - p_star)) + 1) / law.draws
-    value: Floats = np.max([part.reaching(needed) for part in law.parts], 0)
+    value = functools.reduce(np.maximum, [part.reaching(needed) for part in law.parts])
     if law.method == "normal":
         value = np.minimum(np.ceil(value) if rule.whole else value, rule.worst)
     # Draws say nothing of a tail that they never reach.
