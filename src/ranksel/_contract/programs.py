@@ -22,7 +22,8 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_backend_optimization_level": 2,  # 3 compiles for longer, and runs no faster
     # Each core has a slab already. Sharing out one small loop costs more than running it.
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    # JAX 0.10 drops the barriers of `once` before it fuses, unless the second pass is off.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
 }
 
 _devices: contextvars.ContextVar[tuple[Any, ...] | None] = contextvars.ContextVar(

@@ -135,7 +135,7 @@ def sample_size(problem: Problem, p_star: Array, limit: int) -> Array:
     def probe(first: Array, last: Array) -> Probe:
         # A beta law rises with its first shape and falls with its second.
         shapes = [(i * ranks, j * (stride - ranks)) for i, j in ((first, last), (last, first))]
-        of_worse, of_better = each(beta.law, *shapes)
+        of_worse, of_better = (beta.law(*pair) for pair in shapes)
         return guarantee.probe(miss(problem, of_worse, of_better, allowed), allowed)
 
     size, growth = _rough_size(problem, p_star)

@@ -7,20 +7,20 @@ and relative to its peak, so that nothing cancels when the shapes are in the mil
 import math
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from ranksel._numerics.elementary import (
-    Scalar,
     by_precision,
     larger,
     log,
     log1p,
     log_with_excess,
+    once,
     smaller,
     stirling_error,
 )
-from ranksel._numerics.loops import each
 from ranksel._numerics.quadrature import between_nodes, legendre_table
 
 
@@ -63,11 +63,12 @@ class Beta(NamedTuple):
         return Beta(self.b, self.a, self.mean.flipped, self.log_peak)
 
 
+@jax.jit
 def law(a: Array, b: Array) -> Beta:
     total = a + b
-    errors = each(stirling_error, (total,), (a,), (b,))
+    errors = [stirling_error(x) for x in (total, a, b)]
     log_peak = 0.5 * jnp.log(a / total * b / (2 * math.pi)) + errors[0] - errors[1] - errors[2]
-    return Beta(a, b, Split(a / total, b / total), log_peak)
+    return Beta(a, b, Split(a / total, b / total), once(log_peak))
 
 
 def _log_ratios(beta: Beta, x: Split) -> tuple[Array, Array]:
@@ -92,32 +93,29 @@ def _fall(a: Array, b: Array, x: Split, step: Array) -> tuple[Array, Array]:
     return fall, sign * ((a + b) * (share + change) / (1 + change) - shape)
 
 
-def _first_reach(a: Array, b: Array, x: Split, fall: Scalar) -> Array:
-    """About how far left of x, itself left of the peak, the log density has fallen by ``fall``."""
+def _reach(a: Array, b: Array, x: Split, depth: float) -> Array:
+    """A little beyond where, left of x and of the peak, the log density has fallen by ``depth``."""
     slope = larger(a * x.above - b * x.below, 0)
     bend = (a + b) * x.below * x.above
-    parabola = 2 * fall / (slope + jnp.sqrt(slope * slope + 2 * bend * fall))
-    return smaller(parabola, jnp.log1p(fall / bend + jnp.sqrt(2 * fall / bend)))
-
-
-def _reach(a: Array, b: Array, x: Split, depth: float) -> Array:
-    def improve(_: int, reach: Array) -> Array:
+    parabola = 2 * depth / (slope + jnp.sqrt(slope * slope + 2 * bend * depth))
+    reach = smaller(parabola, log1p(depth / bend + jnp.sqrt(2 * depth / bend)))
+    for _ in range(2):
         fall, slope = _fall(a, b, x, reach)
-        return reach + (depth - fall) / slope
-
-    return lax.fori_loop(0, 2, improve, _first_reach(a, b, x, depth))
+        reach += (depth - fall) / slope
+    return once(reach)
 
 
 def mills_ratio(a: Array, b: Array, x: Split) -> Array:
     """The tail below x over the logit's density there, for x left of the peak and a >= 1."""
     reach = _reach(*lax.stop_gradient((a, b, x)), by_precision(a, 34.0, 18.0))
     # Squaring spreads the nodes along the exponential tail that a shape near 1 has.
-    unit, plain = legendre_table(by_precision(a, 28, 14))
+    unit, plain = legendre_table(by_precision(a, 32, 16))
     nodes = jnp.asarray(unit * (1 + unit) / 2, a.dtype)
     weights = jnp.asarray(plain * (0.5 + unit), a.dtype)
     return reach * jnp.dot(jnp.exp(-_fall(a, b, x, reach * nodes)[0]), weights, precision="highest")
 
 
+@jax.jit
 def cdf(beta: Beta, x: Split) -> Split:
     """Both tails at x. The one away from the peak is integrated, to a small relative error."""
     inside = (x.below > 0) & (x.above > 0)
@@ -136,19 +134,19 @@ def rough_quantile(beta: Beta, z: Array) -> Split:
     peak = beta.mean.where(left, beta.mean.flipped)
     spread = lax.rsqrt((a + b) * peak.below * peak.above)
     depth = larger(jnp.abs(z), 0.05)
-
-    def improve(_: int, reach: Array) -> Array:
-        fall, slope = _fall(a, b, peak, reach)
-        root = jnp.sqrt(2 * fall)
-        corrected = root + jnp.clip(log(slope * spread / root) / root, -0.4, 0.4)
-        return larger(reach + (depth - corrected) * root / slope, 0.02 * spread)
-
-    reach = lax.fori_loop(0, 2, improve, _first_reach(a, b, peak, depth * depth / 2))
+    # The logit's log density falls as a parabola, then as an exponential, then along a line.
+    half_square = depth * depth / 2
+    reach = log1p(depth * spread + 0.8 * half_square * spread**2) + 0.9 * half_square / a
+    fall, slope = _fall(a, b, peak, once(reach))
+    root = jnp.sqrt(2 * fall)
+    corrected = root + jnp.clip(log(slope * spread / root) / root, -0.4, 0.4)
+    reach = larger(reach + (depth - corrected) * root / slope, 0.02 * spread)
     shrunk = peak.below * jnp.exp(-reach)
     point = Split(shrunk / (shrunk + peak.above), peak.above / (shrunk + peak.above))
     return point.where(left, point.flipped)
 
 
+@jax.jit
 def along(beta: Beta, x: Split) -> tuple[Array, Array]:
     """The density of the logit at increasing points x, and the probability between neighbours."""
     log_below, log_above = _log_ratios(beta, x)
@@ -162,4 +160,4 @@ def along(beta: Beta, x: Split) -> tuple[Array, Array]:
         bend * (1 - 6 * variance),
         bend * tilt * (1 - 12 * variance),
     ]
-    return density, between_nodes(density, log_derivatives, jnp.diff(log_below - log_above))
+    return density, between_nodes(density, log_derivatives, jnp.diff(once(log_below - log_above)))

@@ -14,13 +14,15 @@ summed from its small end, which takes one evaluation of its density per node.
 import math
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from ranksel._laws import beta, normal
 from ranksel._laws.beta import Beta, Split
 from ranksel._numerics.elementary import Scalar, by_precision, larger, log_complement, smaller, snap
-from ranksel._numerics.loops import each, item
+from ranksel._numerics.loops import item
 from ranksel._numerics.quadrature import Rule, refine, running_sum, stretch
 
 _LOGIT_LIMIT = 80.0
@@ -56,20 +58,14 @@ def _log_odds(odds: Array) -> Array:
 
 
 def _landmarks(*largest: Extreme) -> list[list[Split]]:
-    """For each maximum: its steep lower end, its median, and the end of its long upper tail."""
+    """For two maxima: the steep lower end, the median, and the end of the long upper tail."""
     like = largest[0].law.a
     near, far = by_precision(like, (38.0, 1e-23), (20.0, 1e-14))
-
-    def locate(law: Beta, count: Array, log_level: Array) -> Split:
-        return beta.rough_quantile(law, normal.rough_max_quantile(log_level, count))
-
-    tasks = [
-        (law, jnp.asarray(count, like.dtype), jnp.asarray(log_level, like.dtype))
-        for law, count in largest
-        for log_level in (-near, math.log(0.5), -far)
-    ]
-    marks = each(locate, *tasks)
-    return [marks[i : i + 3] for i in range(0, len(marks), 3)]
+    # Two spare lanes make up the eight that a processor takes at once.
+    log_levels = jnp.asarray([-near, math.log(0.5), -far, -1] * 2, like.dtype)
+    law, count = jax.tree.map(lambda *pair: jnp.where(np.arange(8) < 4, *pair), *largest)
+    marks = beta.rough_quantile(law, normal.rough_max_quantile(log_levels, count))
+    return [[item(marks, first + i) for i in range(3)] for first in (0, 4)]
 
 
 def _window(x: Extreme, y: Extreme, d: Scalar) -> tuple[Array, Array, Array, Array]:
@@ -111,7 +107,7 @@ def _integrate(
     u, rest = (1 - d) * share.below, (1 - d) * share.above
     at_x, at_y = Split(u + d, rest), Split(u, rest + d)
     start = start.where(use_start, item(at_y, 0))
-    last_x, first_y = each(beta.cdf, (x.law, item(at_x, -1)), (y.law, start))
+    last_x, first_y = beta.cdf(x.law, item(at_x, -1)), beta.cdf(y.law, start)
     density_x, gaps_x = beta.along(x.law, at_x)
     density_y, gaps_y = beta.along(y.law, at_y)
     x_above, rate_x = _any_of(x.draws, last_x.above + running_sum(gaps_x, from_right=True))
@@ -159,7 +155,7 @@ def failure(
     first = larger(lowest, smaller(highest, first))
     last = smaller(highest, larger(first, last))
     whole = stretch(first, last, centre, scale)
-    count = by_precision(first, 56 if threshold is None else 32, 32)
+    count = by_precision(first, 57 if threshold is None else 33, 33)
 
     weights = jnp.asarray([1, 1, 1, 0], first.dtype) if counted is None else counted
 

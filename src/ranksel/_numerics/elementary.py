@@ -36,6 +36,11 @@ def polynomial(coefficients: Sequence[Any], x: Any) -> Any:
     return total
 
 
+def once(x: Array) -> Array:
+    """``x``, stored. XLA otherwise repeats a chain of cheap steps in every loop that uses it."""
+    return lax.optimization_barrier(x)
+
+
 def larger(x: Scalar, y: Scalar) -> Array:
     """A maximum whose derivative is that of ``x`` in a tie and ignores the loser's, even NaN."""
     return jnp.where(x < y, y, x)
@@ -58,7 +63,7 @@ def snap(x: Array, low: Scalar, high: Scalar) -> Array:
 
 
 @jax.custom_jvp
-def log_with_excess(x: Array, excess: Array) -> Array:
+def _log_with_excess(x: Array, excess: Array) -> Array:
     """``log(x)``, given also ``excess = x - 1`` without the rounding that ``x`` has suffered.
 
     In float64 this is the atanh series on the mantissa. JAX 0.10 takes ``log`` one element at a
@@ -74,10 +79,14 @@ def log_with_excess(x: Array, excess: Array) -> Array:
     ratio = fraction / (2 + fraction)
     series = polynomial([2 / (2 * i + 1) for i in range(10)], ratio * ratio)
     value = exponent.astype(jnp.int32).astype(x.dtype) * math.log(2) + ratio * series
-    return jnp.where((x > 0) & (x < jnp.inf), value, jnp.where(x == 0, -jnp.inf, jnp.sqrt(x)))
+    not_finite = jnp.where(x > 0, x, jnp.nan)
+    return jnp.where((x > 0) & (x < jnp.inf), value, jnp.where(x == 0, -jnp.inf, not_finite))
 
 
-@log_with_excess.defjvp
+log_with_excess = jax.jit(_log_with_excess)  # so that it is traced and lowered once
+
+
+@_log_with_excess.defjvp
 def _log_with_excess_jvp(
     primals: tuple[Array, Array], tangents: tuple[Array, Array]
 ) -> tuple[Array, Array]:
