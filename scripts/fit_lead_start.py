@@ -1,4 +1,4 @@
-"""Fit the starting value for the subset constant, and write ``_laws/lead_start.py``.
+"""Fit the starting value for the subset constant, and write ``_laws/maxima/lead_start.py``.
 
 The data come from SciPy alone. The solver refines the start, so the fit affects speed only: within
 3e-5 of the root, one step is enough. Run ``python scripts/fit_lead_start.py``.
@@ -10,7 +10,7 @@ import jax
 import numpy as np
 from scipy.special import log_ndtr
 
-from ranksel._laws import lead
+from ranksel._laws.maxima import lead
 
 DEGREES = (13, 11)
 TARGET = Path(lead.__file__).with_name("lead_start.py")

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import mpmath as mp
 
-TARGET = Path(__file__).parents[1] / "src" / "ranksel" / "_laws" / "normal_fits.py"
+TARGET = Path(__file__).parents[1] / "src" / "ranksel" / "_distributions" / "normal_fits.py"
 TAIL_SCALE = 5
 PROBIT_SHIFT = 4
 

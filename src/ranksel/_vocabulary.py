@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from ranksel._contract.domain import Choice, Number, Requires
-from ranksel._laws import rectangle
-from ranksel._laws.ranking import NEAR_WHOLE, rank
+from ranksel._laws.order.ranking import NEAR_WHOLE, rank
+from ranksel._laws.rectangles import rectangle
 from ranksel._numerics.elementary import log_choose, log_factorial, namespace
 
 MAX_K = 10**6

@@ -18,18 +18,10 @@ from jax import Array
 
 from ranksel._contract.domain import Choice, Number, Requires
 from ranksel._contract.procedure import Real, procedure
-from ranksel._laws import (
-    chi,
-    contest,
-    errors,
-    least_pcs,
-    normal,
-    sample_range,
-    studentised,
-    unequal,
-    winners_lead,
-)
-from ranksel._laws.own_errors import error_law
+from ranksel._distributions import chi, errors, normal, studentised
+from ranksel._distributions.own_errors import error_law
+from ranksel._laws.maxima import sample_range, unequal
+from ranksel._laws.winner import contest, least_pcs, winners_lead
 from ranksel._numerics.elementary import Scalar, by_precision, larger, smaller, snap
 from ranksel._numerics.loops import each
 from ranksel._vocabulary import (

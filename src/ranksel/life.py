@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from ranksel._contract.domain import Choice, Number
 from ranksel._contract.procedure import Real, procedure
-from ranksel._laws import gamma_minima, gamma_scale
+from ranksel._laws.lifetimes import gamma_minima, gamma_scale
 from ranksel._vocabulary import BEATS_ONE_IN_K, Observations, Populations, PStar, positive
 
 __all__ = [

@@ -15,9 +15,9 @@ from typing import Annotated, Any
 
 from ranksel._contract.domain import Choice, Number, Requires
 from ranksel._contract.procedure import Count, Real, procedure
-from ranksel._laws import best_quantiles, lowered
-from ranksel._laws.order_statistics import order_statistic
-from ranksel._laws.ranking import level_tolerance, rank
+from ranksel._laws.order import best_quantiles, lowered
+from ranksel._laws.order.order_statistics import order_statistic
+from ranksel._laws.order.ranking import level_tolerance, rank
 from ranksel._vocabulary import (
     BEATS_CHANCE,
     HAS_RANK,

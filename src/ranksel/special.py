@@ -12,8 +12,8 @@ from jax import Array
 
 from ranksel._contract.domain import Number, Requires
 from ranksel._contract.procedure import Real, procedure
-from ranksel._laws import folded_normal, incomplete_beta, student
-from ranksel._laws.beta import Split
+from ranksel._distributions import folded_normal, incomplete_beta, student
+from ranksel._distributions.beta import Split
 from ranksel._numerics.elementary import magnitude, namespace
 from ranksel._vocabulary import Df
 

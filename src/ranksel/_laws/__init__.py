@@ -1,1 +1,1 @@
-"""The probability laws behind the procedures, one cell at a time."""
+"""The probability that each rule chooses correctly, one cell at a time, by family."""

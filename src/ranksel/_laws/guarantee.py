@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from ranksel._laws import normal
+from ranksel._distributions import normal
 from ranksel._numerics.elementary import by_precision, smaller
 from ranksel._numerics.search import Probe
 

@@ -13,7 +13,8 @@ from jax.tree_util import Partial
 
 from ranksel._contract.domain import Choice, Number, Requires
 from ranksel._contract.procedure import Count, Real, procedure
-from ranksel._laws import one_factor, studentised
+from ranksel._distributions import studentised
+from ranksel._laws.maxima import one_factor
 from ranksel._numerics.roots import find_level
 from ranksel._vocabulary import LEAST_MISS, Challengers
 

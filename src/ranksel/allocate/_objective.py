@@ -10,7 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ranksel._laws import normal, unequal
+from ranksel._distributions import normal
+from ranksel._laws.maxima import unequal
 from ranksel._numerics.elementary import by_precision, larger, smaller, snap
 from ranksel._numerics.quadrature import legendre_table
 

@@ -14,7 +14,7 @@ import optax
 from jax import Array, lax
 from jax.tree_util import Partial
 
-from ranksel._laws import normal
+from ranksel._distributions import normal
 from ranksel._numerics.elementary import by_precision, larger, smaller
 from ranksel._numerics.roots import as_root, conjugate_gradients
 from ranksel.allocate._objective import Problem

@@ -3,7 +3,7 @@
 from typing import Annotated, Any, TypeAlias
 
 from ranksel._contract.domain import Number, Requires
-from ranksel._laws.ranking import level_tolerance
+from ranksel._laws.order.ranking import level_tolerance
 from ranksel._vocabulary import LEAST_MISS, above_chance
 
 Slack: TypeAlias = Annotated[

@@ -14,8 +14,10 @@ from jax.scipy.special import ndtri
 
 from ranksel._contract.domain import Choice, Number
 from ranksel._contract.procedure import Real, procedure
-from ranksel._laws import bahadur, lead, normal
-from ranksel._laws.quantile_functions import quantile_function
+from ranksel._distributions import normal
+from ranksel._distributions.quantile_functions import quantile_function
+from ranksel._laws.maxima import lead
+from ranksel._laws.order import bahadur
 from ranksel._vocabulary import Challengers, Level, PStar
 from ranksel.control._arguments import BAND_FITS, LARGE_SAMPLE, BetaStar, Inferiority
 

@@ -11,11 +11,14 @@ from jax.tree_util import Partial
 
 from ranksel._contract.domain import Choice, Number
 from ranksel._contract.procedure import Count, Real, procedure
-from ranksel._laws import bahadur, guarantee, lead, lowered, normal
-from ranksel._laws.order_statistics import order_statistic
-from ranksel._laws.quantile_functions import quantile_function
-from ranksel._laws.ranking import rank
-from ranksel._laws.sizes import Sizes, first_size
+from ranksel._distributions import normal
+from ranksel._distributions.quantile_functions import quantile_function
+from ranksel._laws import guarantee
+from ranksel._laws.maxima import lead
+from ranksel._laws.order import bahadur, lowered
+from ranksel._laws.order.order_statistics import order_statistic
+from ranksel._laws.order.ranking import rank
+from ranksel._laws.order.sizes import Sizes, first_size
 from ranksel._numerics.elementary import larger, smaller
 from ranksel._numerics.roots import find_crossing
 from ranksel._numerics.search import Probe

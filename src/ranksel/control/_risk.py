@@ -14,9 +14,9 @@ from jax.tree_util import Partial
 
 from ranksel._contract.domain import Number
 from ranksel._contract.procedure import Count, Real, procedure
-from ranksel._laws import lowered, standard
-from ranksel._laws.beta import Split
-from ranksel._laws.ranking import rank
+from ranksel._distributions.beta import Split
+from ranksel._laws.order import lowered, standard
+from ranksel._laws.order.ranking import rank
 from ranksel._numerics.elementary import larger
 from ranksel._numerics.loops import each
 from ranksel._numerics.minimise import minimising_integer

@@ -8,9 +8,10 @@ import jax.numpy as jnp
 from jax import lax
 
 from ranksel._contract.procedure import Count, Real, procedure
-from ranksel._laws import beta, lowered, standard
-from ranksel._laws.beta import Split
-from ranksel._laws.ranking import rank
+from ranksel._distributions import beta
+from ranksel._distributions.beta import Split
+from ranksel._laws.order import lowered, standard
+from ranksel._laws.order.ranking import rank
 from ranksel._numerics.elementary import snap
 from ranksel._numerics.loops import each
 from ranksel._vocabulary import (

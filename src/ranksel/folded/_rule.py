@@ -7,7 +7,8 @@ from typing import Annotated, Any, NamedTuple
 
 from ranksel._contract.domain import Number
 from ranksel._contract.procedure import Count, Real, procedure
-from ranksel._laws import bias_configuration, lead, least_bias
+from ranksel._laws.bias import bias_configuration, least_bias
+from ranksel._laws.maxima import lead
 from ranksel._vocabulary import Challengers, Df, positive, sample_too_large, within_limit
 from ranksel.folded._arguments import BEAT_CHANCE, P0, P1
 

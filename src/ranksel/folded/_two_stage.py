@@ -11,7 +11,8 @@ from jax.tree_util import Partial
 
 from ranksel._contract.domain import Choice, Number, Requires
 from ranksel._contract.procedure import Count, Real, procedure
-from ranksel._laws import least_bias, stein
+from ranksel._laws.bias import least_bias
+from ranksel._laws.maxima import stein
 from ranksel._numerics.minimise import minimising_integer
 from ranksel._vocabulary import MAX_N, Challengers, positive, sample_too_large, within_limit
 from ranksel.folded._arguments import BEAT_CHANCE, P0, P1

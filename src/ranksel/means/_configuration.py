@@ -10,7 +10,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from ranksel._contract.procedure import Real, Reals, procedure
-from ranksel._laws import chi, contest, errors, rectangle, unequal
+from ranksel._distributions import chi, errors
+from ranksel._laws.maxima import unequal
+from ranksel._laws.rectangles import rectangle
+from ranksel._laws.winner import contest
 from ranksel._numerics.elementary import Scalar, snap
 from ranksel._vocabulary import (
     IS_COVARIANCE,

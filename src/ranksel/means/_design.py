@@ -10,7 +10,8 @@ from jax import Array
 
 from ranksel._contract.domain import Number
 from ranksel._contract.procedure import Count, Real, procedure
-from ranksel._laws import chain, guarantee, lead, rinott, separation
+from ranksel._laws import guarantee
+from ranksel._laws.maxima import chain, lead, rinott, separation
 from ranksel._numerics.elementary import Scalar
 from ranksel._vocabulary import (
     BEATS_CHANCE,

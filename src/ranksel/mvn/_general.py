@@ -7,7 +7,7 @@ from typing import Annotated, Any, NamedTuple
 
 from ranksel._contract.domain import Number, Requires
 from ranksel._contract.procedure import Real, procedure
-from ranksel._laws import rectangle
+from ranksel._laws.rectangles import rectangle
 from ranksel._vocabulary import IS_COVARIANCE, Covariance, Df, Tolerance, rectangle_options
 
 _Upper = Annotated[Any, Number("the upper limits", axes=1)]

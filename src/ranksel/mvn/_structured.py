@@ -10,7 +10,8 @@ from jax import Array
 
 from ranksel._contract.domain import Choice, Number
 from ranksel._contract.procedure import Real, procedure
-from ranksel._laws import errors, lead, one_factor, sample_range, studentised
+from ranksel._distributions import errors, studentised
+from ranksel._laws.maxima import lead, one_factor, sample_range
 from ranksel._numerics.elementary import Scalar, larger, smaller
 from ranksel._numerics.loops import only_if
 from ranksel._vocabulary import LEAST_MISS, MAX_K, MAX_N, Df, Populations

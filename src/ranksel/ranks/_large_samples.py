@@ -10,7 +10,8 @@ from jax import Array
 
 from ranksel._contract.domain import Choice, Number
 from ranksel._contract.procedure import Count, Real, procedure
-from ranksel._laws import lead, normal
+from ranksel._distributions import normal
+from ranksel._laws.maxima import lead
 from ranksel._numerics.quadrature import legendre
 from ranksel._vocabulary import (
     BEATS_CHANCE,

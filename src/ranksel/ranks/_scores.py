@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ranksel._contract.host import Floats
-from ranksel._laws.quantile_functions import quantile_function
+from ranksel._distributions.quantile_functions import quantile_function
 from ranksel._numerics.piecewise import Piecewise
 
 MOST_LISTED = 2**16

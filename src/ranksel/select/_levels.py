@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ranksel._laws.ranking import rank
+from ranksel._laws.order.ranking import rank
 from ranksel._numerics.elementary import namespace
 from ranksel._vocabulary import MAX_N
 from ranksel.select._groups import (

@@ -8,7 +8,7 @@ import numpy as np
 
 from ranksel import means as designs
 from ranksel import ranks
-from ranksel._laws.quantile_functions import quantile_function
+from ranksel._distributions.quantile_functions import quantile_function
 from ranksel.ranks._large_samples import LEAST_EFFICIENCY
 from ranksel.ranks._scores import Scores
 from ranksel.select import _ranking

@@ -1,0 +1,1 @@
+"""Single distributions: their densities, tails and rough quantiles."""

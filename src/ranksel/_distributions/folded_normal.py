@@ -1,0 +1,61 @@
+"""The law of |X|, for X normal with variance 1."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.tree_util import Partial
+
+from ranksel._distributions import normal
+from ranksel._numerics.elementary import by_precision, polynomial, smaller
+from ranksel._numerics.roots import find_root
+
+
+def cdf(x: Array, mean: Array) -> Array:
+    """P(|X| <= x), for x >= 0 and mean >= 0, with full relative accuracy near x = 0."""
+    # There the difference of two normal cdfs cancels; its Taylor series has Hermite coefficients.
+    square = mean * mean
+    hermite = [
+        1.0,
+        (square - 1) / 6,
+        polynomial([3, -6, 1], square) / 120,
+        polynomial([-15, 45, -15, 1], square) / 5040,
+    ]
+    series = 2 * normal.pdf(mean) * x * polynomial(hermite, x * x)
+    near = x * (2 + mean) < by_precision(x, 0.06, 0.5)
+    return jnp.where(near, series, normal.cdf(x - mean) - normal.cdf(-x - mean))
+
+
+def sf(x: Array, mean: Array) -> Array:
+    return normal.cdf(mean - x) + normal.cdf(-mean - x)
+
+
+def pdf(x: Array, mean: Array) -> Array:
+    return normal.pdf(x - mean) + normal.pdf(x + mean)
+
+
+def quantile(p: Array, mean: Array) -> Array:
+    """The x with `cdf` equal to p, for 0 < p < 1."""
+    folding = smaller(mean, by_precision(p, 40.0, 14.0))  # beyond this the law only shifts
+    rate = folding + 1e-3
+    # Three lower bounds: no folding, no mean, and no curvature of the density near 0.
+    start = jnp.maximum(
+        jnp.maximum(
+            folding + normal.rough_probit(p, 1 - p), normal.rough_probit((1 + p) / 2, (1 - p) / 2)
+        ),
+        jnp.arcsinh(p * rate / (2 * jnp.maximum(normal.pdf(folding), p * 1e-30))) / rate,
+    )
+    # The unknown is log x near 0, where the cdf is linear, and x far from it.
+    start += jnp.log(-jnp.expm1(-start))
+    lowest = math.log(jnp.finfo(p.dtype).tiny)
+    return jax.nn.softplus(find_root(Partial(_residual, p, folding), start, lowest, 50.0)) + (
+        mean - folding
+    )
+
+
+def _residual(p: Array, mean: Array, unknown: Array) -> Array:
+    x, lower = jax.nn.softplus(unknown), p < 0.5
+    return normal.tail_margin(
+        jnp.where(lower, cdf(x, mean), sf(x, mean)), jnp.where(lower, p, 1 - p), lower
+    )

@@ -1,0 +1,146 @@
+"""The incomplete beta function for any shapes, in logs, and its inverse.
+
+Near an end whose shape is below 2, a power series gives the log of that end's tail so accurately
+that the other tail follows from it. Everywhere else the tail away from the peak decays at a rate
+of at least 1 in the logit, and `beta.mills_ratio` integrates it at a cost that no shape changes.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.tree_util import Partial
+
+from ranksel._distributions import beta, normal
+from ranksel._distributions.beta import Beta, Split
+from ranksel._numerics.elementary import (
+    by_precision,
+    larger,
+    log,
+    log1p,
+    log_gamma_ratio,
+    log_remainder,
+    smaller,
+)
+from ranksel._numerics.loops import each, only_if
+from ranksel._numerics.roots import find_root
+
+
+class Tail(NamedTuple):
+    """The log of one tail, from which both follow with full relative accuracy."""
+
+    log_value: Array
+    is_lower: Array
+
+    def side(self, lower: Array | bool) -> Array:
+        return jnp.where(
+            self.is_lower == lower, jnp.exp(self.log_value), 0 - jnp.expm1(self.log_value)
+        )
+
+    def log_side(self, lower: Array | bool) -> Array:
+        return jnp.where(self.is_lower == lower, self.log_value, log(-jnp.expm1(self.log_value)))
+
+
+def _shortfall(a: Array, b: Array, x: Array) -> Array:
+    """a - (a + b) x with no cancellation: at shapes of 1e8 its rounding would show at 1e-10."""
+    info = jnp.finfo(x.dtype)
+    total = a + b
+    rounding = lax.stop_gradient(smaller(a, b) - (total - larger(a, b)))
+    coarse_total, coarse_x = (
+        lax.reduce_precision(lax.stop_gradient(v), info.nexp, info.nmant // 2 - 1)
+        for v in (total, x)
+    )
+    rest = coarse_total * (x - coarse_x) + (total - coarse_total + rounding) * x
+    return a - coarse_total * coarse_x - rest
+
+
+def log_density(law: Beta, x: Split) -> tuple[Array, Array]:
+    """The log density of the logit at x, and whether x is left of the peak."""
+    a, b, mean, log_peak = law
+    small = x.below < 0.5
+    near, far = jnp.where(small, a, b), jnp.where(small, b, a)
+    slope = jnp.where(small, 1, -1) * _shortfall(near, far, jnp.where(small, x.below, x.above))
+    fall = a * log_remainder(x.below / mean.below, -slope / a) + b * log_remainder(
+        x.above / mean.above, slope / b
+    )
+    return log_peak - fall, slope > 0
+
+
+def _log_series(a: Array, b: Array, x: Array, log_x: Array) -> Array:
+    """log I_x(a, b) for a < 2 and small x. Every term is of order a, so none hides a tiny a."""
+
+    def add_term(index: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        j = jnp.asarray(index, x.dtype)
+        power = state[0] * ((j - b) * x) / j
+        return power, state[1] + power / (a + j)
+
+    # A fixed length: at whole b the terms vanish early, but their derivatives do not.
+    total = lax.fori_loop(1, by_precision(x, 54, 24), add_term, (1 + 0 * x, 0 * x))[1]
+    of_b, of_one = each(log_gamma_ratio, (b + 1, a), (jnp.ones_like(b), a))
+    return a * log_x + of_b - of_one - log1p(a / b) + log1p(a * total)
+
+
+def tail(law: Beta, x: Split, log_nearer: Array) -> Tail:
+    """A tail at x, for 0 < x < 1. ``log_nearer`` is log min(x, 1 - x), even if that underflows."""
+    small = x.below < 0.5
+    near, far = jnp.where(small, law.a, law.b), jnp.where(small, law.b, law.a)
+    nearer = jnp.where(small, x.below, x.above)
+    by_series = (near < 2) & (nearer * (far + 1) < 1.5)
+    log_height, left = log_density(law, x)
+    a, b = jnp.where(left, law.a, law.b), jnp.where(left, law.b, law.a)
+    integrated = log_height + log(beta.mills_ratio(a, b, x.where(left, x.flipped)))
+    integrated = jnp.where(log_height == -jnp.inf, log_height, integrated)
+    value = only_if(by_series, _log_series, (near, far, nearer, log_nearer), integrated)
+    return Tail(smaller(value, 0), jnp.where(by_series, small, left))
+
+
+def _tail_at_logit(law: Beta, logit: Array) -> Tail:
+    below = logit < 0
+    nearer = jnp.where(below, logit, -logit)
+    point = beta.from_logit(nearer)
+    return tail(law, point.where(below, point.flipped), nearer + point.flipped.log())
+
+
+def cdf(a: Array, b: Array, x: Array, *, lower: bool) -> Array:
+    """I_x(a, b), or its complement."""
+    small = x < 0.5
+    near, far, nearer = jnp.where(small, a, b), jnp.where(small, b, a), jnp.where(small, x, 1 - x)
+    inside = tail(beta.law(a, b), Split(x, 1 - x), log(nearer)).side(lower)
+    # At an end only the shapes 1 and 2 have finite derivatives in x other than 0.
+    if_one, if_two = far * nearer * (1 - (far - 1) * nearer / 2), far * (far + 1) * nearer**2 / 2
+    end = jnp.where(near == 1, if_one, jnp.where(near == 2, if_two, 0))
+    return jnp.where(nearer == 0, jnp.where(small == lower, end, 1 - end), inside)
+
+
+def _logit_quantile(a: Array, b: Array, p: Split) -> Array:
+    """The logit of the x with I_x(a, b) = p, for 0 < p < 1."""
+    law, fixed = beta.law(a, b), lax.stop_gradient((a, b))
+    z = normal.rough_probit(*p)
+    # Shapes far below 1 put the root at about 1 / shape, where the tails are powers of x.
+    rough = beta.rough_quantile(beta.law(*(larger(shape, 0.5) for shape in fixed)), z)
+    logit = jnp.clip(jnp.log(rough.below / rough.above), -700, 700)
+    total = a + b
+    low, high = jnp.log(p.below * total / b) / a, -jnp.log(p.above * total / a) / b
+    logit = jnp.where((a < 0.5) & (low < 0), jnp.minimum(logit, low), logit)
+    logit = jnp.where((b < 0.5) & (high > 0), jnp.maximum(logit, high), logit)
+    # The unknown is asinh of the logit's distance from the start, in standard deviations.
+    centre, scale = lax.stop_gradient((logit, jnp.minimum(jnp.sqrt(1 / a + 1 / b), 1 + abs(logit))))
+    underflows = abs(centre) > 1000  # the start is then within 50 of the root
+    reach = jnp.arcsinh(1500 * (1 + 1 / jnp.minimum(a, b)) / scale)
+    start = jnp.where(underflows, jnp.nan, 0 * logit)
+    found = find_root(Partial(_residual, law, p, centre, scale), start, -reach, reach)
+    return jnp.where(underflows, centre, centre + scale * jnp.sinh(found))
+
+
+def _residual(law: Beta, p: Split, centre: Array, scale: Array, x: Array) -> Array:
+    lower = p.below < 0.5
+    found = _tail_at_logit(law, centre + scale * jnp.sinh(x)).log_side(lower)
+    return jnp.where(lower, found - log(p.below), log(p.above) - found)
+
+
+def quantile(a: Array, b: Array, p: Split) -> Array:
+    """The x with I_x(a, b) = p."""
+    inside = (p.below > 0) & (p.above > 0)
+    logit = _logit_quantile(jnp.where(inside, a, jnp.nan), b, p)
+    return jnp.where(inside, jax.nn.sigmoid(logit), lax.stop_gradient(p.below))

@@ -1,0 +1,93 @@
+"""The standard normal law, and rough quantiles for placing nodes and starting solvers."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ranksel._distributions.normal_fits import PROBIT, PROBIT_SHIFT, TAIL, TAIL_SCALE, TAIL_SINGLE
+from ranksel._numerics.elementary import (
+    Scalar,
+    by_precision,
+    larger,
+    log,
+    log_with_excess,
+    magnitude,
+    polynomial,
+    smaller,
+)
+
+LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
+_WINITZKI = 0.147
+
+
+def pdf(x: Array) -> Array:
+    return jnp.exp(-0.5 * x * x) * math.exp(-LOG_SQRT_2PI)
+
+
+@jax.custom_jvp
+def cdf(x: Array) -> Array:
+    """Phi(x), with full relative accuracy in the lower tail. See scripts/fit_normal.py."""
+    span = 1 + smaller(magnitude(x), 40) * (1 / TAIL_SCALE)
+    s = 1 - 1 / span
+    series = polynomial(by_precision(x, TAIL, TAIL_SINGLE), 2 * s - 1)
+    tail = 0.5 * jnp.exp(-0.5 * x * x) * (1 + s * series)
+    # XLA repeats cheap steps in every loop that uses their result, but never a division.
+    return jnp.where(x < 0, tail, span - tail) / span
+
+
+cdf.defjvps(lambda change, _, x: change * pdf(x))
+
+
+def probit(p: Array) -> Array:
+    """The quantile to 1e-9, for drawing from the law. It stops at that of the rounding error."""
+    least = float(jnp.finfo(p.dtype).epsneg)
+    p = smaller(larger(p, least), 1 - least)
+    root = jnp.sqrt(1 - log(4 * p * (1 - p)) / PROBIT_SHIFT)
+    return (2 * p - 1) * root * polynomial(PROBIT, 3 / root - 2)
+
+
+def log_cdf(x: Array) -> Array:
+    """log Phi(x) for x > -37, with full relative accuracy as it nears 0."""
+    below = x < 0
+    tail = cdf(-magnitude(x))
+    return log_with_excess(jnp.where(below, tail, 1 - tail), jnp.where(below, tail - 1, -tail))
+
+
+def floored_log_cdf(x: Array) -> Array:
+    """`log_cdf`, held at a floor where Phi is far too small to matter."""
+    return log_cdf(larger(x, by_precision(x, -26.0, -9.0)))
+
+
+def depth(smallest: Array) -> Array:
+    """Minus the log of what a window may leave out, if tails down to ``smallest`` matter."""
+    return by_precision(smallest, 28.0, 16.0) - jnp.log(smallest)
+
+
+def panel_width(count: Array) -> Array:
+    """The widest quadrature panel that resolves a product of ``count`` normal cdfs."""
+    return 4.5 / jnp.sqrt(1 + 1.3 * jnp.log(count) + 0.15 * jnp.log(count) ** 2)
+
+
+def rough_probit(p: Array, q: Array) -> Array:
+    """The normal quantile of p = 1 - q to 0.4 %, after Winitzki (2008); smooth and increasing."""
+    depth = jnp.maximum(-jnp.log(4 * p * q), 0)
+    middle = 2 / (math.pi * _WINITZKI) - depth / 2
+    root = jnp.sqrt(middle * middle + depth / _WINITZKI)
+    half_square = jnp.where(middle > 0, depth / _WINITZKI / (root + middle), root - middle)
+    return jnp.sign(p - q) * jnp.sqrt(2 * jnp.where(depth < jnp.inf, half_square, depth))
+
+
+def rough_max_quantile(log_p: Scalar, count: Array) -> Array:
+    """Roughly the quantile at ``exp(log_p)`` of the largest of ``count`` standard normals."""
+    each = log_p / count
+    return rough_probit(jnp.exp(each), -jnp.expm1(each))
+
+
+def tail_margin(tail: Array, target: Array, lower: Array) -> Array:
+    """An increasing residual for a cdf, given whichever of its two tails is the smaller.
+
+    Solving on the log of the smaller tail keeps relative accuracy at both ends.
+    """
+    return jnp.where(lower, 1, -1) * (log(jnp.where(tail < 0, 0, tail)) - jnp.log(target))

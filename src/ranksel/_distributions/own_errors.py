@@ -1,0 +1,150 @@
+"""A user's log-concave law, tabulated from its log density before anything is compiled."""
+
+import reprlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from ranksel._distributions.errors import NAMED, Law
+from ranksel._numerics import piecewise
+from ranksel._numerics.elementary import Scalar, log_of_side
+from ranksel._numerics.piecewise import Piecewise
+
+_DEPTH = 66.0  # the table stops where the log density has fallen this far
+_NOT_LOG_CONCAVE = "must have a log-concave density, or the bound does not hold"
+
+
+@dataclass(frozen=True)
+class _Tabulated:
+    """Three functions on the same panels, with the mode moved to 0."""
+
+    density: Piecewise
+    below: Piecewise
+    above: Piecewise
+    scale: float
+
+    @property
+    def knots(self) -> NDArray[np.float64]:
+        return self.density.edges
+
+    def pdf(self, x: Array) -> Array:
+        inside = (x > self.knots[0].item()) & (x < self.knots[-1].item())
+        return jnp.where(inside, self.density(x), 0)
+
+    def sf(self, x: Array) -> Array:
+        return jnp.where(x < self.knots[-1].item(), self.above(x), 0)
+
+    def _cdf(self, x: Array) -> Array:
+        return jnp.where(x > self.knots[0].item(), self.below(x), 0)
+
+    def log_cdf(self, x: Array) -> Array:
+        return log_of_side(self._cdf(x), self.sf(x))
+
+    def log_sf(self, x: Array) -> Array:
+        return log_of_side(self.sf(x), self._cdf(x))
+
+    def rough_quantile(self, p: Array, q: Array) -> Array:
+        nodes, _, below = self.below.rule()
+        logits = np.log(np.maximum(below, 1e-300) / np.maximum(self.above.rule()[2], 1e-300))
+        levels, points = (
+            np.maximum.accumulate(logits),
+            np.r_[self.knots[0], nodes[1:-1], self.knots[-1]],
+        )
+        return jnp.interp(
+            jnp.log(p / q), jnp.asarray(levels, p.dtype), jnp.asarray(points, p.dtype)
+        )
+
+    def panel_width(self, count: Array, *, both_ends: bool) -> Scalar:
+        return float(np.ptp(self.knots))  # the knots alone are close enough
+
+
+def _mode(log_pdf: Callable[[Any], Any], guess: float) -> float:
+    offsets = np.geomspace(1e-12, 1e12, 1001)
+    points = guess + np.r_[-offsets[::-1], 0, offsets]
+    values = log_pdf(points)
+    if not np.isfinite(values.max()):
+        raise ValueError(_NOT_LOG_CONCAVE if values.max() > 0 else "has no density near 0")
+    seen, top = values >= values.max() - _DEPTH, values.argmax()
+    if np.ptp(np.flatnonzero(seen)) + 1 != seen.sum() or top in (0, points.size - 1):
+        raise ValueError(_NOT_LOG_CONCAVE)
+    for _ in range(14):
+        best = int(np.flatnonzero(values == values.max()).mean())
+        left, middle, right = points[np.clip([best - 1, best, best + 1], 0, points.size - 1)]
+        points = np.r_[np.linspace(left, middle, 9)[:-1], np.linspace(middle, right, 9)]
+        values = log_pdf(points)
+    return float(points[values.argmax()])
+
+
+def _reach(log_shape: Callable[[Any], Any], side: float, depth: float) -> float:
+    """The last point on one side of the mode at which the log density is within ``depth``."""
+    inside, outside = np.array([0.0, 1e300]).view(np.int64).tolist()
+    while outside - inside > 1:  # floats are ordered as their bits are
+        middle = (inside + outside) // 2
+        within = log_shape(side * np.array([middle]).view(np.float64))[0] > -depth
+        inside, outside = (middle, outside) if within else (inside, middle)
+    return side * np.array(inside).view(np.float64).item()
+
+
+def _tabulate(log_pdf: Callable[[Any], Any], guess: float) -> _Tabulated:
+    mode = _mode(log_pdf, guess)
+    peak = log_pdf(np.array([mode]))[0]
+
+    def log_shape(x: Any) -> Any:
+        return log_pdf(mode + x) - peak
+
+    low, high = (_reach(log_shape, side, _DEPTH) for side in (-1, 1))
+    width = _reach(log_shape, 1, 0.5) - _reach(log_shape, -1, 0.5)
+    # A concave log density falls at least as fast as a straight line.
+    curvature = np.diff(log_shape(np.linspace(low, high, 4001)[1:-1]), 2)
+    if not (high - low < 2.1 * _DEPTH * width and np.all(curvature < 1e-7)):
+        raise ValueError(_NOT_LOG_CONCAVE)
+    rounding = 1e-15 * max(abs(mode), width)
+
+    def fits(widths: Any, values: Any, misfits: Any) -> Any:
+        mass = values.max(1) * widths / width
+        close = misfits * widths / width <= 1e-12 * np.maximum(mass, 1e-3 * values.max(1)) + 1e-23
+        # Across a panel, the density changes so little that a maximum of many errors is resolved.
+        gentle = (values.max(1) <= 20 * values.min(1)) | (mass < 1e-21)
+        return (close & gentle) | (widths < 1e3 * rounding)
+
+    # Where the law stops short, the extremes of a million errors crowd against its end.
+    shares = 0.25 ** np.arange(1, 14) * (high - low)
+    cut = log_shape(np.array([low, high])) > 1 - _DEPTH
+    edges = np.r_[low, 0, high, (low + shares)[: 13 * cut[0]], (high - shares)[: 13 * cut[1]]]
+    edges = np.unique(edges[(abs(edges) > 1e3 * rounding) | (edges == 0)])
+    density = piecewise.fit(lambda x: np.exp(log_shape(x)), edges, fits)
+    density = density.times(1 / (density.rule()[1] @ density.rule()[2]))
+    return _Tabulated(
+        density,
+        density.running_integral(from_right=False),
+        density.running_integral(from_right=True),
+        width / 2,
+    )
+
+
+def error_law(argument: str, given: Any) -> Law:
+    """The law of a name, an object with a ``logpdf`` as SciPy's have, or a log density."""
+    if isinstance(given, str):
+        return NAMED[given]
+    function = getattr(given, "logpdf", given)
+    if not callable(function):
+        raise ValueError(
+            f"{argument} must be one of {', '.join(map(repr, NAMED))}, a continuous SciPy law, or "
+            f"a log density; got {reprlib.repr(given)}"
+        )
+
+    def log_pdf(x: Any) -> Any:
+        values = np.asarray(piecewise.on_array(function, x), float)
+        return np.where(np.isnan(values), -np.inf, values)
+
+    try:
+        with jax.enable_x64(True), jax.ensure_compile_time_eval(), np.errstate(all="ignore"):
+            return _tabulate(log_pdf, float(getattr(given, "median", float)()))
+    except ValueError as error:
+        raise ValueError(f"{argument} {error}") from error

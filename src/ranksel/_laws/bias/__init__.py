@@ -1,0 +1,1 @@
+"""Selecting the least absolute mean."""

@@ -1,0 +1,99 @@
+"""The chance that Lee and Lee's rule picks the one unbiased population.
+
+    p1 = E[ 2 integral over w > 0 of S(w + d U, delta U) S(w, delta U)^(k-1) phi(w) dw ],
+
+with S(w, mean) the upper tail of the folded normal. The functions take ``gap = delta - d``,
+which decides p1 when small df makes both constants huge.
+"""
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.tree_util import Partial
+
+from ranksel._distributions import chi, folded_normal, normal
+from ranksel._laws.maxima import lead
+from ranksel._numerics.elementary import Scalar, by_precision, larger, log_complement, smaller, snap
+from ranksel._numerics.quadrature import Rule, stretch
+from ranksel._numerics.roots import find_root
+
+_LAST_NODE = 9.8  # the unbiased population lies beyond this with probability 1e-22
+
+
+def _rule(rivals: Array, delta: Array) -> tuple[Rule, Array]:
+    """Nodes from 0 to where some rival is surely smaller, and that last point."""
+    rivals, delta = lax.stop_gradient((larger(rivals, 0.5), delta))
+    survival = jnp.exp(-34 / rivals)
+    folded_back = smaller(normal.cdf(-delta), survival / 2)
+    reach = normal.rough_probit(1 - survival + folded_back, survival - folded_back)
+    # Near 0 that sum cancels, but there the folded cdf is almost linear.
+    linear = -0.6 * jnp.expm1(-34 / rivals) / normal.pdf(delta)
+    last = jnp.where(
+        linear < 0.4, linear, smaller(delta + reach + 0.005 * jnp.abs(reach), _LAST_NODE)
+    )
+    # Many rivals make a cliff where the first of them is expected.
+    depth = jnp.sqrt(2 * jnp.log1p(rivals))
+    mapped = stretch(0.0, last, delta - 0.9 * depth, 4.5 / depth)
+    return mapped.rule(by_precision(delta, 48, 24)), last
+
+
+def _known_tail(k: Array, delta: Array, gap: Array, lower: Array) -> Array:
+    """p1 if ``lower`` and otherwise 1 - p1, for U = 1."""
+    (w, weights), last = _rule(k - 1, delta)
+    control_smaller = normal.cdf(w - gap) - normal.cdf(gap - w - 2 * delta)
+    log_no_rival = (k - 1) * log_complement(folded_normal.cdf(w, delta))
+    wins = (1 - control_smaller) * jnp.exp(log_no_rival)
+    loses = control_smaller - (1 - control_smaller) * jnp.expm1(log_no_rival)
+    inside = jnp.sum(weights * normal.pdf(w) * jnp.where(lower, wins, loses))
+    return 2 * (inside + jnp.where(lower, 0, normal.cdf(-last)))
+
+
+def _tail(
+    k: Array, delta: Array, gap: Array, df: Array | None, lower: Array, smallest: Scalar = 1.0
+) -> Array:
+    sure = larger(15 / delta, 13.5 / gap)
+    return chi.average(
+        lambda u: _known_tail(k, delta * u, gap * u, lower),
+        df,
+        flat_below=0.15 / larger(delta, delta - gap),
+        zero_above=jnp.where(lower | (gap <= 0), jnp.inf, sure),
+        sharpness=6 + 4 * jnp.log(k),
+        smallest=smallest,
+    )
+
+
+def probability(k: Array, delta: Array, d: Array, df: Scalar) -> Array:
+    """p1."""
+    lower = delta - d < jnp.sqrt(2 * jnp.log(k))  # where p1 may be small
+    tail = _tail(k, delta, delta - d, chi.degrees(df), lower)
+    return snap(jnp.where(lower, tail, 1 - tail), 0, 1)
+
+
+def constants(k: Array, p0: Array, p1: Array, df: Scalar) -> tuple[Array, Array]:
+    """delta and d."""
+    d = lead.quantile(k, p0, df)
+    return _separation(k, p1, d, df), d
+
+
+def size(delta: Array, spread: Array) -> Array:
+    """The sample size when sigma / delta_star is ``spread``."""
+    return jnp.floor((delta * spread) ** 2) + 1
+
+
+def _separation(k: Array, p1: Array, d: Array, df: Scalar) -> Array:
+    """The delta at which the `probability` is p1."""
+    estimated = chi.degrees(df)
+    z = normal.rough_probit(p1, 1 - p1)
+    # The quantile of |Z| + Z', which is the gap when the control is the only threat.
+    gap = 0.77 + z * (1.155 + 0.022 * z)
+    if estimated is not None:
+        gap *= jnp.exp(1 / (3 * estimated) - chi.rough_log_quantile(-0.8 * z, estimated))
+    start = jnp.arcsinh(larger(gap, 0.3 - d))
+    residual = Partial(_residual, k, p1, d, estimated)
+    return d + jnp.sinh(find_root(residual, start, -jnp.arcsinh(d), 25.0, last_step=1e-4))
+
+
+def _residual(k: Array, p1: Array, d: Array, df: Array | None, x: Array) -> Array:
+    lower = p1 < 0.5
+    gap = jnp.sinh(x)
+    tail = _tail(k, larger(d + gap, 0), gap, df, lower, 1 - p1)
+    return normal.tail_margin(tail, jnp.where(lower, p1, 1 - p1), lower)

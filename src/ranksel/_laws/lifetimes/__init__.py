@@ -1,0 +1,1 @@
+"""Selecting among gamma lifetimes."""

@@ -1,0 +1,116 @@
+"""The chance that the least of n gamma variables is within b of the largest of m more such minima.
+
+With H the cdf of a minimum it is the integral of H(x + b)^m dH(x), taken over log x.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.tree_util import Partial
+
+from ranksel._distributions import gamma, normal
+from ranksel._laws.maxima import lead
+from ranksel._numerics.elementary import (
+    Scalar,
+    by_precision,
+    exp_remainder,
+    larger,
+    log,
+    log_complement,
+    log_of_side,
+    snap,
+)
+from ranksel._numerics.panels import Panel, march
+from ranksel._numerics.roots import find_root
+
+
+class Race(NamedTuple):
+    """The least of ``own`` variables, once moved up, must pass m minima of ``each`` variables."""
+
+    m: Array | None
+    """None for one."""
+    own: Array
+    each: Array
+
+    @classmethod
+    def of(cls, rivals: Array, n: Array, smaller_is_better: bool) -> "Race":
+        """To be near the smallest, a minimum must be passed by that of all the rivals, moved up."""
+        return cls(None, n * rivals, n) if smaller_is_better else cls(rivals, n, n)
+
+
+def _exponential_tail(race: Race, b: Array, lower: Array) -> Array:
+    """The closed form (1 - w^k) / (k (1 - w)), w = 1 - exp(-n b), or one less it."""
+    beyond = jnp.exp(-race.each * b)
+    if race.m is None:
+        miss = beyond * race.own / (race.own + race.each)
+        return jnp.where(lower, 1 - miss, miss)
+    k = race.m + 1
+    log_w = log_complement(beyond)
+    hit = -jnp.expm1(k * log_w) / (k * beyond)
+    small_miss = (exp_remainder(k * log_w) - k * exp_remainder(log_w)) / (k * beyond)
+    miss = jnp.where(k * beyond < 0.5, jnp.where(beyond > 0, small_miss, 0), 1 - hit)
+    return jnp.where(lower, hit, miss)
+
+
+def tail(
+    race: Race, shape: Array, moved: Callable[[Array], Array], lower: Array, smallest: Array
+) -> Array:
+    """The chance that it does pass them, or unless ``lower`` the chance that it does not."""
+    law, (_, own, each) = gamma.law(shape), race
+    m = jnp.ones_like(own) if race.m is None else race.m
+
+    def on_panel(panel: Panel) -> Array:
+        x = jnp.exp(panel.nodes)
+        here, further = jnp.split(jax.vmap(law.tail)(jnp.hstack([x, moved(x)])).log_side(False), 2)
+        density = own * jnp.exp((own - 1) * here + jax.vmap(law.log_density_of_log)(x))
+        log_all = m * log_of_side(-jnp.expm1(each * further), jnp.exp(each * further))
+        return panel.integrate(density * jnp.where(lower, jnp.exp(log_all), -jnp.expm1(log_all)))
+
+    depth = normal.depth(smallest)
+    first = gamma.rough_log_quantile(-jnp.sqrt(2 * (depth + jnp.log(own))), shape)
+    first = jnp.maximum(first, by_precision(m, -630.0, -48.0))
+    last = gamma.rough_log_quantile(0.1 - normal.rough_max_quantile(-depth, own), shape)
+    steepness = jnp.maximum(shape - jnp.exp(first), 1) * (1.9 + 0.7 * jnp.log(m))
+    first, last, width = lax.stop_gradient((first, last + 0 * moved(1 + 0 * m), 2.5 / steepness))
+    return march(on_panel, first, last, lambda edge: edge + width)
+
+
+def _tail(race: Race, shape: Scalar, b: Array, lower: Array, smallest: Array) -> Array:
+    if isinstance(shape, Array):
+        return tail(race, shape, lambda x: x + b, lower, smallest)
+    return _exponential_tail(race, b, lower)
+
+
+def pcs(race: Race, shape: Scalar, b: Array) -> Array:
+    return snap(1 - _tail(race, shape, b, jnp.zeros_like(b, bool), jnp.ones_like(b)), 0, 1)
+
+
+def _margin(unit: Array, shape: Scalar, x: Array) -> Array:
+    """Below shape 1/2 the chance rises like b^(2 shape) from 0, so that is the unknown there."""
+    if not isinstance(shape, Array):
+        return unit * jnp.sinh(x)
+    power = lax.stop_gradient(larger(0.5 / shape, 1))
+    return unit * jnp.exp(power * log(jnp.sinh(larger(x, 1e-30))))
+
+
+def _residual(race: Race, shape: Array | None, p: Array, unit: Array, x: Array) -> Array:
+    lower, given = p < 0.5, 1.0 if shape is None else shape
+    target = jnp.where(lower, p, 1 - p)
+    found = _tail(race, given, _margin(unit, given, x), lower, lax.stop_gradient(target))
+    return normal.tail_margin(found, target, lower)
+
+
+def constant(race: Race, k: Array, shape: Scalar, p: Array) -> Array:
+    """A Python float for ``shape`` means 1."""
+    general, unit = shape if isinstance(shape, Array) else None, 1 / race.each
+    if general is not None:
+        z = -normal.rough_max_quantile(jnp.asarray([-2.0, -0.3], p.dtype), race.each)
+        unit = -jnp.diff(jnp.exp(gamma.rough_log_quantile(z, general)))[0] / 2
+    start = jnp.arcsinh(jnp.maximum(lead.rough_quantile(k - 1, p), 0.01))
+    unit, by_chance = lax.stop_gradient(unit), p * k <= 1 + by_precision(p, 1e-11, 1e-5)
+    residual = Partial(_residual, race, general, p, unit)
+    x = find_root(residual, jnp.where(by_chance, jnp.nan, start), 0.0, 12.0)
+    return jnp.where(by_chance, 0, snap(_margin(unit, shape, x), 0, jnp.inf))

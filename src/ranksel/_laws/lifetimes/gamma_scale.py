@@ -1,0 +1,89 @@
+"""The chance that a gamma variable is below b times the largest of m others.
+
+With c = -log b and f the density of log X, it is the integral of (1 - F(v)^m) f(v - c). F comes
+from a running integral of f on the same nodes, once per cell, so each c costs one density per node.
+"""
+
+import functools
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.tree_util import Partial
+from numpy.polynomial import legendre
+from numpy.typing import NDArray
+
+from ranksel._distributions import chi, normal
+from ranksel._laws.lifetimes import gamma_minima
+from ranksel._laws.maxima import lead
+from ranksel._numerics.elementary import exp_remainder, log_complement, smaller, snap
+from ranksel._numerics.quadrature import legendre_table
+from ranksel._numerics.roots import find_root
+
+_ORDER = 16
+
+
+@functools.cache
+def _table() -> tuple[NDArray[np.float64], ...]:
+    """Normal scores on panels; their weights; and the matrix that integrates to a panel's end."""
+    edges = np.r_[-8.5, -6, -4, -2.5, np.arange(-1.5, 7, 0.5), np.arange(7, 11.5, 0.7)]
+    nodes, weights = legendre_table(_ORDER)
+    series = np.linalg.inv(legendre.legvander(2 * nodes - 1, _ORDER - 1))
+    to_end = -legendre.legval(2 * nodes - 1, legendre.legint(series, lbnd=1)) / 2
+    widths = np.diff(edges)[:, None]
+    return edges[:-1, None] + widths * nodes, widths * weights, to_end / weights[:, None]
+
+
+class _Beaten(NamedTuple):
+    logs: Array
+    """The nodes, as log(X / shape)."""
+    weights: Array
+    """Times 1 - F^m, and without the density's exponential."""
+    shape: Array
+
+
+def _tabulate(m: Array, shape: Array) -> _Beaten:
+    z, widths, to_end = (jnp.asarray(table, m.dtype) for table in _table())
+    u, weights = chi.from_normal(z, 2 * shape)
+    weights *= widths * normal.pdf(0 * m)
+    masses = weights * jnp.exp(-z * z / 2)
+    later = jnp.cumsum(masses.sum(1)[::-1])[::-1] - masses.sum(1)
+    above = jnp.dot(masses, to_end, precision="highest") + later[:, None]
+    return _Beaten(2 * jnp.log(u), -jnp.expm1(m * log_complement(above)) * weights, shape)
+
+
+def _miss(beaten: _Beaten, c: Array) -> Array:
+    return jnp.sum(beaten.weights * jnp.exp(-beaten.shape * exp_remainder(beaten.logs - c)))
+
+
+def _tail(
+    race: _Beaten | gamma_minima.Race, shape: Array, c: Array, lower: Array, smallest: Array
+) -> Array:
+    if isinstance(race, gamma_minima.Race):
+        return gamma_minima.tail(
+            race, shape, lambda x: smaller(x * jnp.exp(c), 1e15), lower, smallest
+        )
+    return jnp.where(lower, 1 - _miss(race, c), _miss(race, c))
+
+
+def _race(m: Array, shape: Array, smaller_is_better: bool) -> _Beaten | gamma_minima.Race:
+    return gamma_minima.Race.of(m, 1 + 0 * m, True) if smaller_is_better else _tabulate(m, shape)
+
+
+def pcs(m: Array, shape: Array, b: Array, smaller_is_better: bool) -> Array:
+    race = _race(m, shape, smaller_is_better)
+    return snap(1 - _tail(race, shape, -jnp.log(b), jnp.zeros_like(b, bool), 1 + 0 * b), 0, 1)
+
+
+def _residual(race: _Beaten | gamma_minima.Race, shape: Array, p: Array, x: Array) -> Array:
+    lower = p < 0.5
+    target = jnp.where(lower, p, 1 - p)
+    found = _tail(race, shape, jnp.sinh(x) / jnp.sqrt(shape), lower, lax.stop_gradient(target))
+    return normal.tail_margin(found, target, lower)
+
+
+def constant(m: Array, shape: Array, p: Array, smaller_is_better: bool) -> Array:
+    residual = Partial(_residual, _race(m, shape, smaller_is_better), shape, p)
+    x = find_root(residual, jnp.arcsinh(lead.rough_quantile(m, p)), -0.01, 6.0)
+    return jnp.exp(-jnp.sinh(snap(x, 0, jnp.inf)) / jnp.sqrt(shape))

@@ -1,0 +1,1 @@
+"""Maxima, ranges and orderings of normal means."""

@@ -1,0 +1,118 @@
+"""The lead of the best of m standard normals over one more, in units of an estimated sigma.
+
+Its cdf is L(m, d) = E[Phi(Z + d U)^m]. With y = z + d,
+
+    1 - L(m, d) = integral of (1 - Phi(y)^m) phi(y - d) dy        (U = 1),
+
+which keeps the unknown d out of the power. One table of log Phi(y) then serves every cell, the
+power is taken once per cell, and each value of d or U costs one exponential per node.
+"""
+
+import functools
+import math
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.tree_util import Partial
+from numpy.typing import NDArray
+
+from ranksel._distributions import chi, normal
+from ranksel._laws.maxima.lead_start import COEFFICIENTS
+from ranksel._numerics.elementary import Scalar, log, once, polynomial, snap
+from ranksel._numerics.roots import find_root
+
+_NEGLIGIBLE_BEYOND = 15.0  # the lead exceeds this with probability 1e-20 at m = 10^6
+
+
+@functools.cache
+def _table() -> tuple[NDArray[np.float64], ...]:
+    """Nodes y, trapezoid weights over sqrt(2 pi), and log Phi(y).
+
+    Phi(y)^m rises more steeply the further right m puts it, so the nodes crowd around y = 3.6.
+    The map's constants minimise the worst error over m <= 10^6, which is 6e-12 of the tail.
+    """
+    crowding, centre, width = 26.0, 3.57, 0.81
+
+    def position(y: NDArray[np.float64]) -> NDArray[np.float64]:
+        return y + crowding * np.arcsinh((y - centre) / width)
+
+    def density(y: NDArray[np.float64]) -> NDArray[np.float64]:
+        return 1 + crowding / np.hypot(width, y - centre)
+
+    span = np.linspace(-8.2, 11.7, 200)
+    even, step = np.linspace(position(span)[0], position(span)[-1], 88, retstep=True)
+    nodes = np.interp(even, position(span), span)
+    for _ in range(4):
+        nodes -= (position(nodes) - even) / density(nodes)
+    tails = np.array([math.erfc(abs(y) / math.sqrt(2)) / 2 for y in nodes])
+    log_cdf = np.where(nodes < 0, np.log(tails), np.log1p(-tails))
+    return nodes, step / density(nodes) / math.sqrt(2 * math.pi), log_cdf
+
+
+def _smooth(power: Array, x: Array) -> Array:
+    """The integral of a tabulated function of y against phi(y - x)."""
+    nodes, weights = (jnp.asarray(column, x.dtype) for column in _table()[:2])
+    return jnp.dot(power * jnp.exp(-0.5 * (nodes - x) ** 2), weights, precision="highest")
+
+
+def _log_power(m: Array) -> Array:
+    """log Phi(y)^m at the nodes."""
+    return m * jnp.asarray(_table()[2], m.dtype)
+
+
+def _tail(
+    power: Array, m: Array, d: Array, df: Array | None, flip: Array, smallest: Scalar = 1.0
+) -> Array:
+    """E[_smooth(power, d U)], or with ``flip`` its complement."""
+
+    def given(u: Scalar) -> Array:
+        tail = _smooth(power, d * u)
+        return jnp.where(flip, 1 - tail, tail)
+
+    return chi.average(
+        given,
+        df,
+        flat_below=0.4 / jnp.abs(d),
+        zero_above=jnp.where(flip, jnp.inf, _NEGLIGIBLE_BEYOND / jnp.abs(d)),
+        sharpness=jnp.sqrt(12 * jnp.log(m)),
+        smallest=smallest,
+    )
+
+
+def cdf(m: Array, d: Array, df: Scalar) -> Array:
+    """L(m, d)."""
+    above = d >= 0
+    power = jnp.where(above, -jnp.expm1(_log_power(m)), jnp.exp(_log_power(m)))
+    tail = _tail(power, m, d, chi.degrees(df), jnp.zeros_like(above))
+    return snap(jnp.where(above, 1 - tail, tail), 0, 1)
+
+
+def start_coordinates(m: Array, p: Array) -> tuple[Array, Array]:
+    """The variables of the fitted starting value, each about -1 to 1 over the domain."""
+    return (normal.rough_probit(p, 1 - p) - 0.6) / 5.4, (jnp.sqrt(1 + log(m)) - 2.42) / 1.42
+
+
+def rough_quantile(m: Array, p: Array) -> Array:
+    """The known-variance `quantile` to about 1e-5, from a fitted polynomial."""
+    level, size = start_coordinates(m, p)
+    return once(polynomial([polynomial(row, size) for row in COEFFICIENTS], level))
+
+
+def quantile(m: Array, p: Array, df: Scalar) -> Array:
+    """The d >= 0 with L(m, d) = p, for p from 1 / (m + 1)."""
+    power, estimated = -jnp.expm1(_log_power(m)), chi.degrees(df)
+    if estimated is None:
+        d = find_root(Partial(_residual, power, m, p, None), rough_quantile(m, p), -0.01, 12.0)
+    else:  # small df has a power-law tail, which is straight in log d
+        known, median = rough_quantile(m, p), rough_quantile(m, jnp.full_like(p, 0.5))
+        start = jnp.arcsinh(chi.rough_ratio_quantile(known, median, p, estimated))
+        d = jnp.sinh(find_root(Partial(_residual, power, m, p, estimated), start, -0.01, 24.0))
+    return snap(d, 0, jnp.inf)
+
+
+def _residual(power: Array, m: Array, p: Array, df: Array | None, x: Array) -> Array:
+    lower = p < 0.5
+    target = jnp.where(lower, p, 1 - p)
+    tail = _tail(power, m, x if df is None else jnp.sinh(x), df, lower, 1 - p)
+    return normal.tail_margin(tail, target, lower)

@@ -1,0 +1,113 @@
+"""The largest of standard normals that share one term: X_i = (Z_i + s_i Z) / sqrt(1 + s_i^2).
+
+Given Z they are independent, so P(max X_i <= x) = E[product of Phi(x sqrt(1 + s_i^2) - s_i Z)].
+``odds`` holds each s_i^2, which is rho / (1 - rho) for equal correlations, and n_i / n_0 in
+Dunnett's comparisons with a control. ``counts`` says how many variables have each.
+"""
+
+import functools
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.tree_util import Partial
+
+from ranksel._distributions import normal
+from ranksel._distributions.studentised import Statistic
+from ranksel._numerics.elementary import larger, log_of_side, magnitude, polynomial
+from ranksel._numerics.loops import add_up
+from ranksel._numerics.panels import Panel, Zones, march
+
+_LEAST_ODDS = 1e-4
+
+
+def _log_factor(limit: Array, shift: Array, two_sided: bool) -> Array:
+    if not two_sided:
+        return normal.floored_log_cdf(limit - shift)
+    near, far = normal.cdf(-magnitude(limit - shift)), normal.cdf(-limit - shift)
+    inside = jnp.where(limit < shift, near, 1 - near) - far
+    return log_of_side(inside, jnp.where(limit < shift, 1 - near, near) + far)
+
+
+def _narrowed(z: Array, change: Array) -> Array:
+    """The density of a normal with variance 1 + change over phi(z), as a cubic in the change."""
+    hermite: list[list[float]] = [[1], [-1, 1], [3, -6, 1], [-15, 45, -15, 1]]
+    terms = [
+        polynomial(row, z * z) / scale for row, scale in zip(hermite, (1, 2, 8, 48), strict=True)
+    ]
+    return polynomial(terms, change)
+
+
+def _tail(
+    two_sided: bool,
+    equal: bool,
+    odds: Array,
+    counts: Array,
+    x: Array,
+    lower: Array,
+    smallest: Array,
+) -> Array:
+    limits = x * jnp.sqrt(1 + odds)
+    # The root of rho has no derivative at 0. So Z keeps a least slope, and its law narrows instead.
+    least = lax.stop_gradient(_LEAST_ODDS / (1 + jnp.log(counts.sum())))
+    slopes = jnp.sqrt(larger(odds, least) if equal else odds)
+    narrow = equal & (odds[0] < least)
+    change = jnp.where(narrow, odds[0] / least - 1, 0)
+
+    def on_panel(panel: Panel) -> Array:
+        z = panel.nodes
+        log_all = add_up(
+            lambda limit, slope, count: count * _log_factor(limit, slope * z, two_sided),
+            z,
+            limits,
+            slopes,
+            counts,
+        )
+        density = normal.pdf(z) * (_narrowed(z, change) if equal else 1)
+        return panel.integrate(density * jnp.where(lower, jnp.exp(log_all), -jnp.expm1(log_all)))
+
+    count, depth = counts.sum(), normal.depth(smallest) + jnp.where(narrow, 14, 0)
+    reach = jnp.sqrt(2 * depth)
+    starts = (limits - jnp.sqrt(2 * (depth + jnp.log(count)))) / slopes
+    stop = jnp.min((limits - normal.rough_max_quantile(-depth, counts)) / slopes)
+    crowding = jnp.sqrt(1 - jnp.where(lower, jnp.log(smallest), 0) / (5 if two_sided else 20))
+    zones = Zones(starts, stop, normal.panel_width(count) / (slopes * crowding))
+    first = 0 * reach if two_sided else -reach
+    first = jnp.where(lower, first, jnp.maximum(first, starts.min()))
+    last = jnp.where(lower, jnp.minimum(reach, stop), reach)
+    widest = lax.stop_gradient(jnp.where(narrow, 3.0, 4.5).astype(x.dtype))
+
+    def next_edge(edge: Array) -> Array:
+        return jnp.minimum(zones.next_edge(edge), edge + widest)
+
+    return (1 + two_sided) * march(on_panel, *lax.stop_gradient((first, last)), next_edge)
+
+
+def _rough_quantile(two_sided: bool, odds: Array, counts: Array, p: Array) -> Array:
+    count = counts.sum()
+    rho = jnp.sum(counts * odds / (1 + odds)) / count
+    z, own = normal.rough_probit(p, 1 - p), jnp.sqrt(1 - rho)
+    median = normal.rough_max_quantile(jnp.log(0.5 + 0 * count), count)
+    spread = normal.rough_max_quantile(jnp.log(p), count) - median
+    one_sided = own * median + jnp.sign(z) * jnp.hypot(own * spread, jnp.sqrt(rho) * z)
+    if not two_sided:
+        return one_sided
+
+    def folded(count: Array) -> Array:
+        outside = -jnp.expm1(jnp.log(p) / count)
+        far = normal.rough_probit(1 - outside / 2, outside / 2)
+        return jnp.maximum(far, 1.25 * jnp.exp(jnp.log(p) / count))
+
+    shared = one_sided + (folded(jnp.ones_like(count)) - z) * (0.3 + 0.7 * rho)
+    return jnp.clip(shared, own * folded(count), folded(count))
+
+
+def maximum(odds: Array, counts: Array, two_sided: bool, *, equal: bool) -> Statistic:
+    """The largest X_i, or |X_i|. With ``equal`` there is one value of ``odds``, which may be 0."""
+    return Statistic(
+        Partial(functools.partial(_tail, two_sided, equal), odds, counts),
+        functools.partial(_rough_quantile, two_sided, odds, counts),
+        two_sided,
+        # Next to 0, |X_i| are all small only if the range of the Z_i is.
+        finest=lax.rsqrt(1 + odds.max()) if two_sided else 1.0,
+        sharpness=3 * jnp.log(counts.sum()) if two_sided else 0.0,
+    )

@@ -1,0 +1,53 @@
+"""Rinott's (1978) constant: the h with E_V[(E_U Phi(h / sqrt(1 / U^2 + 1 / V^2)))^m] = p.
+
+U and V are independent, each the root of a chi-square over its degrees of freedom. Few degrees or
+many rivals put the mass far out in their lower tails, so both averages run over their logs.
+"""
+
+import math
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.tree_util import Partial
+
+from ranksel._distributions import chi, normal
+from ranksel._numerics.elementary import Scalar, log_complement, snap
+from ranksel._numerics.roots import find_root
+
+
+def _residual(m: Array, p: Array, df: Array, x: Array) -> Array:
+    h, lower = jnp.sinh(x), p < 0.5
+    target = jnp.where(lower, p, 1 - p)
+    flat_below, unbounded = 0.3 / jnp.abs(h), 1e30 + 0 * h  # a falling function, with no zero
+
+    def given(v: Scalar) -> Array:
+        beaten = chi.average(
+            lambda u: normal.cdf(-h * u * v * lax.rsqrt(u * u + v * v)),
+            df,
+            flat_below=flat_below,
+            zero_above=unbounded,
+            sharpness=0 * h,
+            smallest=jnp.minimum(-jnp.log(p) / m, 1),
+            batch=16,
+        )
+        log_all = m * log_complement(beaten)
+        return jnp.where(lower, jnp.exp(log_all), -jnp.expm1(log_all))
+
+    tail = chi.average(
+        given,
+        df,
+        flat_below=flat_below,
+        zero_above=jnp.where(lower, jnp.inf, unbounded),
+        sharpness=5.5 * jnp.log(m),
+        smallest=target,
+    )
+    return normal.tail_margin(tail, target, lower)
+
+
+def constant(m: Array, p: Array, df: Array) -> Array:
+    # Each comparison is nearly sqrt(2) times a t variable.
+    z = normal.rough_max_quantile(jnp.log(p), m)
+    half_log = z * z / (2 * df - 0.5)
+    start = jnp.exp(half_log) * jnp.sqrt(-df * jnp.expm1(-2 * half_log)) * math.sqrt(2)
+    root = find_root(Partial(_residual, m, p, df), jnp.arcsinh(start), -0.01, 40.0)
+    return snap(jnp.sinh(root), 0, jnp.inf)

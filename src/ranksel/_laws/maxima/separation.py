@@ -1,0 +1,57 @@
+"""The shift d that puts t standard normals above m others with a given probability.
+
+By symmetry that is the quantile of the sum of two independent maxima, of m and of t normals:
+
+    P = integral of Phi(d - y)^few  d[Phi(y)^many],     few = min(m, t), many = max(m, t).
+
+P may be as small as 1 / C(m + t, t), so the nodes follow the integrand and work in logs.
+"""
+
+import math
+
+import jax.numpy as jnp
+from jax import Array
+from jax.tree_util import Partial
+
+from ranksel._distributions import normal
+from ranksel._laws.maxima import lead
+from ranksel._numerics.elementary import Scalar, by_precision, larger, smaller, snap
+from ranksel._numerics.quadrature import trapezoid
+from ranksel._numerics.roots import find_root
+
+
+def rough_quantile(m: Array, t: Scalar, p: Array) -> Array:
+    """A starting value for `quantile`."""
+    if not isinstance(t, Array):
+        return lead.rough_quantile(m, p)
+    log_each = normal.log_cdf(normal.rough_probit(p, 1 - p) * math.sqrt(0.5))
+    return normal.rough_max_quantile(log_each, m) + normal.rough_max_quantile(log_each, t)
+
+
+def quantile(m: Array, t: Scalar, p: Array) -> Array:
+    """The d >= 0 at which P = p. A Python float for ``t`` means 1, and takes the faster `lead`."""
+    if not isinstance(t, Array):
+        return lead.quantile(m, p, math.inf)
+    swap = t > m
+    residual = Partial(_residual, jnp.where(swap, t, m), jnp.where(swap, m, t), p)
+    return snap(find_root(residual, rough_quantile(m, t, p), -0.01, 16.0), 0, jnp.inf)
+
+
+def _residual(many: Array, few: Array, p: Array, d: Array) -> Array:
+    lower = p < 0.5
+    log_target = jnp.log(jnp.where(lower, p, 1 - p))
+    depth = by_precision(p, 32.0, 18.0)
+    log_negligible = log_target - depth
+    first = normal.rough_max_quantile(jnp.where(lower, log_negligible, -depth), many)
+    last = normal.rough_max_quantile(-jnp.exp(larger(log_negligible, -depth - 21)), many)
+    outranked = d - normal.rough_max_quantile(log_negligible, few)
+    last = larger(jnp.where(lower, smaller(last, outranked), last), first + 0.01)
+
+    def relative_to_target(y: Array) -> Array:
+        log_density = (many - 1) * normal.log_cdf(y) - 0.5 * y * y - normal.LOG_SQRT_2PI
+        log_above = few * normal.log_cdf(d - y)
+        size = jnp.exp(log_density + jnp.where(lower, log_above, 0) - log_target)
+        return many * size * jnp.where(lower, 1, -jnp.expm1(log_above))
+
+    ratio = trapezoid(relative_to_target, first, last, (last - first) / 112)
+    return normal.tail_margin(ratio, jnp.ones_like(p), lower)

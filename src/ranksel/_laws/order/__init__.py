@@ -1,0 +1,1 @@
+"""Selecting by order statistics, whatever the populations' laws."""

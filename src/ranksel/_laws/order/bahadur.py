@@ -1,0 +1,130 @@
+"""Large-sample behaviour of the rules against a control that is delta better.
+
+A rate e means that 1 - P* can fall like exp(-n e) while the share of inferior populations kept
+stays fixed. Source: Rizvi, Sobel and Woodworth (1968), sections 5, 6 and 8.
+"""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import ndtri
+from jax.tree_util import Partial
+
+from ranksel._distributions import normal
+from ranksel._numerics.elementary import by_precision, larger, log_remainder, smaller
+from ranksel._numerics.piecewise import Piecewise
+from ranksel._numerics.quadrature import legendre
+from ranksel._numerics.roots import find_root
+
+
+def divergence(x: Array, step: Array) -> Array:
+    """The Kullback-Leibler divergence KL(x, x + step) between two coins."""
+
+    def term(share: Array, change: Array) -> Array:
+        value = share * log_remainder(larger(share + change, 0) / share, change / share)
+        return jnp.where(share > 0, value, change)
+
+    return term(x, step) + term(1 - x, -step)
+
+
+def order_statistic_rate(quantile: Array, delta: Array) -> Array:
+    return divergence(quantile - delta, delta / 2) + divergence(quantile, -delta / 2)
+
+
+def means_rate(quantile: Array, delta: Array) -> Array:
+    """For a normal control. Moving the band's mass to its lower end lowers the mean by ``drop``."""
+    low, high = ndtri(larger(quantile - delta, 0)), ndtri(smaller(quantile + delta, 1))
+    z, weights = legendre(low, high, 12)
+    narrow = jnp.sum(weights * (z - low) * normal.pdf(z))
+    wide = normal.pdf(low) - jnp.where(high < jnp.inf, normal.pdf(high), 0) - 2 * delta * low
+    drop = jnp.where(high - low < 1, narrow, wide)  # the closed form cancels for a narrow band
+    return 0.5 * jnp.log1p(drop * drop / 2)
+
+
+def _standardised(scores: Piecewise) -> tuple[np.ndarray, np.ndarray, float]:
+    """Weights, scores less their median in standard deviations, and that deviation."""
+    nodes, weights, values = scores.rule()
+    deviation = math.sqrt(weights @ (values - weights @ values / weights.sum()) ** 2)
+    median = values[len(values[nodes < 0.5]) - 1 :][:2].mean()
+    return weights, (values - median) / deviation, deviation
+
+
+def score_drop(scores: Piecewise, quantile: Array, delta: Array) -> Array:
+    """How far an inferior population's mean score falls, in standard deviations of the scores."""
+    level = jax.lax.stop_gradient(scores(quantile))
+    above = scores.integral(quantile, quantile + delta, level)
+    return (
+        larger(above - scores.integral(quantile - delta, quantile, level), 0)
+        / _standardised(scores)[2]
+    )
+
+
+def scores_rate(scores: Piecewise, quantile: Array, delta: Array) -> Array:
+    """2 times the integral of KL(f, 1/2), for the likeliest share f(u) that gives the drop.
+
+    That is f = logistic(s - h J(u)), where s makes f average 1/2 and h gives the drop.
+    """
+    table_weights, table, _ = _standardised(scores)
+    weights, values = (jnp.asarray(column, delta.dtype) for column in (table_weights, table))
+    drop, most = score_drop(scores, quantile, delta), float(table_weights @ np.abs(table))
+
+    # At the most that any ranking can drop, one sample takes all the lower ranks.
+    separated = drop > most * (1 - by_precision(delta, 1e-11, 1e-5))
+    target = jnp.where(separated | (drop == 0), jnp.nan, jnp.log(drop / (most - drop)))
+    start = jnp.log(2 * drop) - 0.5 * jnp.log1p(-((drop / most) ** 2))
+    h = jnp.exp(
+        find_root(
+            Partial(_drop_residual, weights, values, target), start + 0 * target, -700.0, 20.0
+        )
+    )
+    half = _half_logits(weights, values, h)
+    size = jnp.abs(half)
+    log_cosh = jnp.where(
+        size < 1,
+        jnp.log1p(2 * jnp.sinh(half / 2) ** 2),
+        size + jnp.log1p(jnp.exp(-2 * size)) - math.log(2),
+    )
+    rate = 2 * jnp.sum(weights * (half * jnp.tanh(half) - log_cosh))
+    return jnp.where(separated, 2 * math.log(2), jnp.where(drop == 0, 0, rate))
+
+
+def _half_logits(weights: Array, values: Array, h: Array) -> Array:
+    """(h J - s) / 2 at the nodes, with s such that f averages 1/2."""
+    unit = smaller(h, 1)
+
+    def excess(weights: Array, scaled: Array, unit: Array, s: Array) -> Array:
+        return jnp.sum(weights * jnp.tanh((s * unit - scaled) / 2)) / unit
+
+    s = find_root(Partial(excess, weights, h * values, unit), 0 * h, -50.0, 50.0)
+    return (h * values - s * unit) / 2
+
+
+def _drop_residual(weights: Array, values: Array, target: Array, log_h: Array) -> Array:
+    half = _half_logits(weights, values, jnp.exp(log_h))
+    drop = jnp.sum(weights * values * jnp.tanh(half))
+    left = jnp.sum(weights * jnp.abs(values) * 2 * jax.nn.sigmoid(-2 * jnp.sign(values) * half))
+    return jnp.log(drop / left) - target
+
+
+def narrow_band_constant(allowance: Array, beta_star: Array) -> Array:
+    """The f, delta in standard errors, at which the limiting inferior rate is ``beta_star``."""
+    start = larger(allowance - normal.rough_probit(beta_star, 1 - beta_star), 0.1)
+    return find_root(Partial(_narrow_residual, allowance, beta_star), start, 0.0, 20.0)
+
+
+def _narrow_residual(allowance: Array, beta_star: Array, f: Array) -> Array:
+    x, weights = legendre(f, f + 8.5, 40)
+    outside = jnp.sum(
+        weights * normal.pdf(x) * (normal.cdf(x + allowance) + normal.cdf(allowance - x))
+    )
+    inside = 1 - 2 * normal.cdf(-f)
+    rate = outside + normal.cdf(allowance - f) * inside
+    dropped = jnp.sum(
+        weights * normal.pdf(x) * (normal.cdf(-x - allowance) + normal.cdf(x - allowance))
+    )
+    small = beta_star < 0.5
+    tail = jnp.where(small, rate, dropped + normal.cdf(f - allowance) * inside)
+    return normal.tail_margin(tail, jnp.where(small, beta_star, 1 - beta_star), ~small)

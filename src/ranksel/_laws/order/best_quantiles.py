@@ -1,0 +1,176 @@
+"""Sobel's (1967) least PCS for the t largest quantiles, and the n that reaches it."""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+from jax.tree_util import Partial
+
+from ranksel._distributions import beta, normal
+from ranksel._distributions.beta import Beta, Split
+from ranksel._laws import guarantee
+from ranksel._laws.maxima import separation
+from ranksel._laws.order.order_statistics import Extreme, failure
+from ranksel._laws.order.ranking import period
+from ranksel._laws.order.sizes import Sizes, first_size
+from ranksel._numerics.elementary import Scalar, larger, log_choose, smaller, snap
+from ranksel._numerics.loops import each
+from ranksel._numerics.roots import find_level
+from ranksel._numerics.search import Probe, least_integer
+
+
+class Problem(NamedTuple):
+    """A selection problem. The band of levels runs from a to b."""
+
+    k: Array
+    t: Scalar
+    quantile: Array
+    epsilon: Array
+    epsilon_above: Array
+    d: Array
+    formulation: str
+
+    @property
+    def shifted(self) -> bool:
+        """Whether the worse cdfs lie d above the better ones, as in formulation 1."""
+        return self.formulation[0] == "1"
+
+    @property
+    def a(self) -> Split:
+        return Split(larger(self.quantile - self.epsilon, 0), 1 - self.quantile + self.epsilon)
+
+    @property
+    def b(self) -> Split:
+        above = self.epsilon_above
+        return Split(self.quantile + above, larger(1 - self.quantile - above, 0))
+
+    @property
+    def top(self) -> Split:
+        """The least level that the worse cdfs have reached at the end of the band."""
+        return Split(self.b.below + self.d, self.b.above - self.d) if self.shifted else self.b
+
+
+def miss(
+    problem: Problem, of_worse: Beta, of_better: Beta, threshold: Array | None = None
+) -> Array:
+    """1 - PCS in the least favourable configuration, given the law of the order statistic.
+
+    The two laws are the same for one sample size. Giving the worse populations the smallest law
+    of a run of sizes, and the better ones the largest, bounds the result below over that run.
+    """
+    worse, t = problem.k - problem.t, problem.t
+    gain: Scalar = 0.0
+    if problem.formulation[1] == "B":
+        ends = each(beta.cdf, (of_worse, problem.a), (of_better, problem.top))
+        gain = _gain_without_crossing(worse, t + 0 * worse, *ends)
+    if problem.shifted:
+        rivals = Extreme(of_worse, worse), Extreme(of_better, t)
+        threshold = None if threshold is None else threshold + gain
+        crossing = failure(*rivals, problem.d, problem.a, problem.b, threshold)
+    else:
+        at_a, at_b = each(beta.cdf, (of_better, problem.a), (of_worse, problem.b))
+        crossing = -jnp.expm1(worse * at_b.log() + t * at_a.flipped.log())
+    return snap(crossing - gain, 0, 1)
+
+
+def _gain_without_crossing(worse: Array, t: Array, at_a: Split, at_top: Split) -> Array:
+    """PCS of formulation B less that of A: outside the band, all populations are at worst equal."""
+    law = beta.law(worse + 1, t)
+    low, high = each(beta.cdf, (law, at_a), (law, at_top))
+    outside = (low.below + high.above) * jnp.exp(-log_choose(worse + t, t))
+    counted_in_a = jnp.exp(worse * at_top.log() + t * at_top.flipped.log())
+    return outside - jnp.where(counted_in_a > 0, counted_in_a, 0)
+
+
+def _rough_size(problem: Problem, p_star: Array) -> tuple[Array, Array]:
+    """An estimate of n + 1, and of how fast the probit of the PCS grows with its log."""
+
+    def angle(level: Array) -> Array:  # on this scale an order statistic has variance 1 / n
+        return 2 * jnp.arcsin(jnp.sqrt(jnp.clip(level, 0, 1)))
+
+    def all_within(count: Scalar) -> Array:
+        return normal.rough_max_quantile(jnp.log(p_star), count + 0 * p_star)
+
+    k, t, quantile, _, _, d, _ = problem
+    below = angle(quantile) - angle(problem.a.below)
+    above = angle(problem.top.below) - angle(quantile)
+    # Each way to fail needs some standard errors of room; the tightest sets n.
+    if problem.shifted:
+        middle = jnp.clip(quantile, d / 2, 1 - d / 2)
+        room = angle(middle + d / 2) - angle(middle - d / 2)
+        root_n, pace = separation.rough_quantile(k - t, t, p_star) / room, 0.8 * room
+    else:
+        pace = larger(below, above)
+        root_n = all_within(k) / pace
+    for count, room in ((t, below), (k - t, above)):
+        needed = all_within(count) / room
+        root_n, pace = larger(root_n, needed), jnp.where(root_n < needed, room, pace)
+    root_n = larger(root_n, 1)
+    return root_n**2, root_n * pace / 2
+
+
+def _erratic_size(problem: Problem) -> Array:
+    """The n below which the skew of an order statistic can make the PCS fall as n grows.
+
+    This and `_highest_dip` are empirical: random searches found no dip past half of this size.
+    """
+    other = problem.d if problem.shifted else problem.epsilon_above
+    return (1 + jnp.log(problem.k)) / jnp.minimum(problem.epsilon, other)
+
+
+def _highest_dip(quantile: Array) -> Array:
+    """A PCS above this never falls between two n with (n + 1) quantile whole.
+
+    The highest dips found start at 0.5 for the median, and at 0.754 for other levels.
+    """
+    return jnp.where(quantile == 0.5, 0.53, 0.8)
+
+
+def sample_size(problem: Problem, p_star: Array, limit: int) -> Array:
+    """The least n up to ``limit`` that has (n + 1) quantile whole and meets ``p_star``."""
+    stride = period(problem.quantile, limit)
+    ranks = jnp.round(stride * problem.quantile)
+    allowed = guarantee.allowed_miss(p_star)
+
+    def probe(first: Array, last: Array) -> Probe:
+        # A beta law rises with its first shape and falls with its second.
+        shapes = [(i * ranks, j * (stride - ranks)) for i, j in ((first, last), (last, first))]
+        of_worse, of_better = (beta.law(*pair) for pair in shapes)
+        return guarantee.probe(miss(problem, of_worse, of_better, allowed), allowed)
+
+    size, growth = _rough_size(problem, p_star)
+    most = jnp.floor((limit + 1) / stride)
+    start = jnp.clip(size / stride, 1, most)
+    erratic = jnp.where(p_star < _highest_dip(problem.quantile), _erratic_size(problem) / stride, 0)
+    return least_integer(probe, start, growth / start, 1.0, most, erratic) * stride - 1
+
+
+def any_sample_size(problem: Problem, p_star: Array, limit: int) -> Array:
+    """The least n of all, up to ``limit``, that meets ``p_star``."""
+    allowed = guarantee.allowed_miss(p_star)
+
+    def probe(sizes: Sizes) -> Probe:
+        return guarantee.probe(miss(problem, sizes.smallest, sizes.largest, allowed), allowed)
+
+    size, growth = _rough_size(problem, p_star)
+    return first_size(probe, problem.quantile, size, growth, 3 * _erratic_size(problem), limit)
+
+
+def _shortfall(formulation: str, numbers: tuple[Any, ...], p_star: Array, x: Array) -> Array:
+    k, t, *rest = numbers
+    problem = Problem._make((k, 1.0 if t is None else t, *rest, formulation))
+    law = beta.law(*(larger(jnp.exp(x) * share, 1) for share in (rest[0], 1 - rest[0])))
+    return guarantee.surplus(miss(problem, law, law), p_star)
+
+
+def continuous_size(problem: Problem, p_star: Array, limit: int) -> Array:
+    """The real n at which the rank (n + 1) quantile gives ``p_star``; NaN past ``limit``."""
+    numbers = problem.k, problem.t if isinstance(problem.t, Array) else None, *problem[2:-1]
+    residual = Partial(functools.partial(_shortfall, problem.formulation), numbers, p_star)
+    fewest = 1 / smaller(problem.quantile, 1 - problem.quantile)
+    start = jnp.log(_rough_size(problem, p_star)[0])
+    x = find_level(residual, start, 0.7, jnp.log(fewest), math.log(1.01 * limit))
+    n = larger(fewest, jnp.exp(x)) - 1
+    return jnp.where(n <= limit, n, jnp.nan)

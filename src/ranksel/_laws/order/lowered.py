@@ -1,0 +1,116 @@
+"""Rules that hold an r-th order statistic against a lower one, the (r - c)-th.
+
+This is the mathematics of Rizvi, Sobel and Woodworth (1968). G_r is the cdf of the r-th of n
+uniforms. The 0-th order statistic is minus infinity, so c = r never fails and keeps everything.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import TypeAlias
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.tree_util import Partial
+
+from ranksel._distributions import beta
+from ranksel._distributions.beta import Beta, Split
+from ranksel._laws import guarantee
+from ranksel._laws.maxima import lead
+from ranksel._laws.order.order_statistics import Extreme, crossing, failure, order_statistic
+from ranksel._numerics.elementary import Scalar, larger, snap
+from ranksel._numerics.loops import each
+from ranksel._numerics.roots import find_level
+from ranksel._numerics.search import Probe, least_integer
+
+Miss: TypeAlias = Callable[[Array, Array, Array, Array, Array | None], Array]
+
+
+def bar(n: Array, rank: Array) -> Beta:
+    """The law of the order statistic that sets the bar; NaN, which costs nothing, for rank 0."""
+    return order_statistic(n, jnp.where(rank > 0.5, rank, jnp.nan))
+
+
+def _miss(bars: Scalar, kept: Extreme, n: Array, rank: Array, threshold: Array | None) -> Array:
+    return jnp.where(rank < 0.5, 0, crossing(Extreme(bar(n, rank), bars), kept, threshold))
+
+
+def control_miss(k: Scalar, n: Array, r: Array, c: Array, threshold: Array | None = None) -> Array:
+    """1 - J_c(k): the chance that one of k populations equal to the control is dropped."""
+    return _miss(1.0, Extreme(order_statistic(n, r), k), n, r - c, threshold)
+
+
+def subset_miss(
+    rivals: Array, n: Array, r: Array, c: Array, threshold: Array | None = None
+) -> Array:
+    """The chance that a population is dropped by one of its equal rivals."""
+    return _miss(rivals, Extreme(order_statistic(n, r), 1.0), n, r - c, threshold)
+
+
+def _rough_lowering(count: Array, n: Array, r: Array, p_star: Array) -> tuple[Array, Array]:
+    """An estimate of c, and of how fast the probit of the PCS grows with it."""
+    # On the arcsine scale every order statistic is nearly normal with the same variance.
+    spread = 0.5 / jnp.sqrt(n + 1)
+    allowance = lead.rough_quantile(count, jnp.clip(p_star, 1 / (count + 1), 1 - 1e-9))
+    angle = jnp.fmax(jnp.arcsin(jnp.sqrt(r / (n + 1))) - allowance * spread, spread)
+    return r - (n + 1) * jnp.sin(angle) ** 2, 0.8 / (spread * (n + 1) * jnp.sin(2 * angle))
+
+
+def _surplus(
+    miss: Miss, count: Array, n: Array, r: Array, p_star: Array, unit: Array, x: Array
+) -> Array:
+    # Below rank 1 no order statistic is left, so the rule there mixes rank 1 with keeping all.
+    c = x * unit
+    share = jnp.where(c > r - 1, r - c, 1)
+    return guarantee.surplus(
+        share * miss(count, n, r, jnp.where(c > r - 1, r - 1, c), None), p_star
+    )
+
+
+def continuous_lowering(miss: Miss, count: Array, n: Array, r: Array, p_star: Array) -> Array:
+    """The real c from 0 to r whose ``miss`` is 1 - ``p_star``."""
+    start, slope = lax.stop_gradient(_rough_lowering(count, n, r, p_star))
+    residual = Partial(functools.partial(_surplus, miss), count, n, r, p_star, 1 / slope)
+    return find_level(residual, start * slope, 0.8, 0.0, (r - (1 - p_star) / 2) * slope) / slope
+
+
+def least_lowering(miss: Miss, count: Array, n: Array, r: Array, p_star: Array) -> Array:
+    """The least c from 0 to r whose ``miss`` meets ``p_star``."""
+    start, slope = _rough_lowering(count, n, r, p_star)
+    allowed = guarantee.allowed_miss(p_star)
+
+    def probe(c: Array, _: Array) -> Probe:
+        return guarantee.probe(miss(count, n, r, c, allowed), allowed)
+
+    return least_integer(probe, start, slope, 0.0, r)
+
+
+def highest_bar(k: Array, law: Beta, n: Array, p_star: Array) -> Array:
+    """The highest rank among n at which a control keeps k populations of the given law."""
+
+    def miss(k: Array, n: Array, r: Array, c: Array, threshold: Array | None) -> Array:
+        return _miss(1.0, Extreme(law, k), n, r - c, threshold)
+
+    r = jnp.floor(law.a)
+    return r - least_lowering(miss, k, n, r, p_star)
+
+
+def inferior_rate(law: Beta, control: Beta, quantile: Array, delta: Array) -> Array:
+    """The largest chance of keeping a population that is inferior by delta.
+
+    At worst it equals the control but for the mass between the levels a and b, which sits at a.
+    With K the cdf of its order statistic and H that of the control's, the chance is
+
+        integral over (0, a) and (b, 1) of H dK  +  H(a) (K(b) - K(a)).
+    """
+    zero = jnp.zeros_like(quantile)
+    bottom = Split(zero, zero + 1)
+    a = Split(larger(quantile - delta, 0), 1 - quantile + delta)
+    b = Split(quantile + delta, larger(1 - quantile - delta, 0))
+
+    def part(low: Split, high: Split, counted: Array) -> Array:
+        return failure(Extreme(law, 1.0), Extreme(control, 1.0), 0.0, low, high, counted=counted)
+
+    terms = jnp.asarray([[1, 1, 0, 1], [0, 1, 1, 0]], quantile.dtype)
+    below, above = each(part, (bottom, a, terms[0]), (b, bottom.flipped, terms[1]))
+    at_a, at_b = each(beta.cdf, (control, a), (law, b))
+    return snap(below + above - at_a.below * at_b.above, 0, 1)

@@ -1,0 +1,1 @@
+"""Rectangles under a normal or t law with any covariance."""

@@ -1,0 +1,181 @@
+"""A normal or t rectangle as an integral over the unit cube, one variable at a time (Genz, 1992).
+
+With X = L Y and L triangular, each row of L confines one more Y to an interval. The least likely
+row goes first (Gibson, Glasbey and Elston, 1994), so that early coordinates carry the variation.
+
+A row that the earlier variables nearly determine would be a cliff in the cube. Instead it *joins*
+the row before it: its own small noise is drawn freely, and it narrows the interval of that row's
+variable. This also covers singular matrices, where the noise is 0.
+
+If one common factor explains nearly all the correlations, as in comparisons with a control, it is
+drawn first, as a row without limits. The other rows are then nearly independent.
+"""
+
+import functools
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.tree_util import Partial
+
+from ranksel._distributions import chi, normal
+from ranksel._numerics import lattice
+from ranksel._numerics.elementary import Scalar, larger, smaller
+from ranksel._numerics.reverse import summed
+
+_JOIN_BELOW = 0.03  # a row's own deviation, over its coefficient on the latest variable
+_NO_LIMIT = 2e15
+_SMOOTHED_UP_TO = 6
+_FACTOR_LEAVES = 0.05  # of the squared correlations, at most
+
+
+class _Rows(NamedTuple):
+    """Row i confines the open variable to ``[lower, upper] - coefficients @ drawn``; then a draw.
+
+    All are floats, so that `summed` can carry their gradients.
+    """
+
+    lower: Array
+    upper: Array
+    coefficients: Array
+    closes: Array
+    """1 if the draw is of the open variable; 0 if it is the next row's noise."""
+    dimension: Array
+
+
+class _Factoring(NamedTuple):
+    residual: Array
+    centres: Array
+    """Each row's mean, with the variables so far at their own conditional means."""
+    waiting: Array
+    latest: Array
+    """The column of the latest variable that a row opened."""
+
+
+def _with_common_factor(lower: Array, upper: Array, correlation: Array) -> tuple[Array, ...]:
+    """Add a first row. Its loadings do not change the probability, so they have no derivative."""
+    identity = jnp.eye(len(upper), dtype=upper.dtype)
+    between = lax.stop_gradient(correlation) - identity
+
+    def refit(_: int, loadings: Array) -> Array:
+        """Half a step towards the least-squares fit of the correlations."""
+        others = jnp.sum(loadings**2) - loadings**2
+        return (loadings + jnp.dot(between, loadings, precision="highest") / others) / 2
+
+    loadings = lax.fori_loop(0, 60, refit, between[jnp.argmax(jnp.sum(between**2, axis=1))])
+    rest = between + identity - jnp.outer(loadings, loadings)
+    left = rest**2 / jnp.outer(jnp.diagonal(rest), jnp.diagonal(rest)) - identity
+    helps = (left.sum() < _FACTOR_LEAVES * jnp.sum(between**2)) & (
+        jnp.linalg.cholesky(rest)[-1, -1] > 0
+    )
+    first = jnp.append(1, jnp.where(helps, loadings, 0))
+    widened = jnp.pad(correlation, (1, 0)).at[0].set(first).at[:, 0].set(first)
+    return jnp.append(-_NO_LIMIT, lower), jnp.append(_NO_LIMIT, upper), widened
+
+
+def _factor(lower: Array, upper: Array, correlation: Array) -> tuple[Array, Array, Array]:
+    """The order of the rows, whether each joins the one before it, and the columns of L."""
+    least = 16 * len(upper) * jnp.finfo(upper.dtype).eps
+    lower, upper = lax.stop_gradient((lower, upper))
+    is_factor = (upper == _NO_LIMIT) & (correlation[0, 1:] != 0).any()
+
+    def take_row(state: _Factoring, _: None) -> tuple[_Factoring, tuple[Array, Array, Array]]:
+        variances = lax.stop_gradient(jnp.maximum(jnp.diagonal(state.residual), 0))
+        deviations = jnp.sqrt(jnp.maximum(variances, least))
+        low, high = (lower - state.centres) / deviations, (upper - state.centres) / deviations
+        chances = normal.cdf(high) - normal.cdf(low)
+        near = variances - (_JOIN_BELOW * state.latest) ** 2
+        urgency = jnp.where(near < 0, variances - 2, chances)
+        row = jnp.argmin(jnp.where(state.waiting, jnp.where(is_factor, -3, urgency), 2))
+        joins, spent = near[row] < 0, variances[row] <= least
+        pivot = jnp.sqrt(larger(state.residual[row, row], least))
+        column = jnp.where(state.waiting & ~(joins & spent), state.residual[row] / pivot, 0)
+        column = column.at[row].set(jnp.where(joins & spent, 0, pivot))
+        mean = (normal.pdf(low[row]) - normal.pdf(high[row])) / jnp.maximum(chances[row], 1e-30)
+        mean = jnp.where(joins, 0, jnp.clip(jnp.clip(mean, low[row], high[row]), -40, 40))
+        held = lax.stop_gradient(column)
+        after = _Factoring(
+            state.residual - jnp.outer(column, column),
+            state.centres + mean * held,
+            state.waiting.at[row].set(False),
+            jnp.where(joins, state.latest, held),
+        )
+        return after, (row, joins, column)
+
+    zero = jnp.zeros_like(upper)
+    return lax.scan(take_row, _Factoring(correlation, zero, zero == 0, zero), length=len(upper))[1]
+
+
+def _arrange(lower: Array, upper: Array, correlation: Array) -> _Rows:
+    order, joins, columns = _factor(lower, upper, correlation)
+    place = jnp.arange(len(order))
+    factor = columns.T[order]
+    opened = lax.cummax(jnp.where(joins, 0, place))
+    closes = jnp.append(~joins[1:], True)
+    drawn = jnp.where(closes, opened, place + 1)
+    scale = factor[place, opened]
+    ends = lower[order] / scale, upper[order] / scale
+    return _Rows(
+        jnp.where(scale > 0, *ends),
+        jnp.where(scale > 0, *ends[::-1]),
+        jnp.tril(factor[:, drawn], -1) / scale[:, None],
+        closes.astype(upper.dtype),
+        drawn.astype(upper.dtype),
+    )
+
+
+def _uniform(x: Array, smoothed: bool) -> tuple[Array, Scalar]:
+    """A point of (0, 1) and its weight. A lattice wants the integrand to be periodic in x.
+
+    Folding does that for free. In few dimensions a map that flattens both ends pays for its weight.
+    """
+    if smoothed:
+        u = x + 0.5
+        return u**3 * (10 + u * (6 * u - 15)), 30 * (u * (1 - u)) ** 2
+    return 2 * jnp.abs(x), 1.0
+
+
+def _on_batch(smoothed: bool, rows: _Rows, df: Array | None, points: lattice.Points) -> Array:
+    size, dtype = len(rows.upper), rows.upper.dtype
+    zero = jnp.broadcast_to(jnp.zeros_like(rows.upper[0]), lattice.BATCH)
+    u, chance = 1 + zero, 1 + zero
+    if df is not None:
+        level, weight = _uniform(points.coordinate(0, dtype), smoothed)
+        u, chance = chi.from_normal(normal.probit(level), df, steps=3)
+        chance *= weight
+
+    def confine(
+        state: tuple[Array, ...], step: tuple[_Rows, Array]
+    ) -> tuple[tuple[Array, ...], None]:
+        (drawn, low, high, chance), (row, index) = state, step
+        offset = jnp.dot(row.coefficients, drawn, precision="highest")
+        low = larger(low, row.lower * u - offset)
+        high = smaller(high, row.upper * u - offset)
+        closes = row.closes > 0
+        below = jnp.where(closes, normal.cdf(low), 0)
+        inside = jnp.where(closes, larger(normal.cdf(high) - below, 0), 1)
+        dimension = row.dimension.astype(jnp.int32) + int(df is not None)
+        level, weight = _uniform(points.coordinate(dimension, dtype), smoothed)
+        drawn = lax.dynamic_update_index_in_dim(
+            drawn, normal.probit(below + level * inside), index, 0
+        )
+        chance *= inside * jnp.where(index == size - 1, 1, weight)  # the last draw is not used
+        return (drawn, jnp.where(closes, -40, low), jnp.where(closes, 40, high), chance), None
+
+    drawn = jnp.broadcast_to(zero, (size, lattice.BATCH))
+    first: tuple[Array, ...] = drawn, zero - 40, zero + 40, chance
+    return lax.scan(confine, first, (rows, jnp.arange(size)))[0][-1].mean()
+
+
+def probability(
+    lower: Array, upper: Array, correlation: Array, df: Array | None, tolerance: Array
+) -> tuple[Array, Array]:
+    """P(lower <= X / U <= upper) for finite limits, and an estimate of its error."""
+    smoothed = len(upper) + (df is not None) <= _SMOOTHED_UP_TO
+    if not smoothed:
+        lower, upper, correlation = _with_common_factor(lower, upper, correlation)
+    loop = Partial(functools.partial(lattice.average, len(upper)), lax.stop_gradient(tolerance))
+    return summed(
+        loop,
+        Partial(functools.partial(_on_batch, smoothed), _arrange(lower, upper, correlation), df),
+    )

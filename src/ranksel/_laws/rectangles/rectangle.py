@@ -1,0 +1,115 @@
+"""The probability of a rectangle under any centred normal or t law."""
+
+import itertools
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ranksel._distributions import chi
+from ranksel._laws.rectangles import conditioning, orthant
+from ranksel._numerics.elementary import Scalar, by_precision, larger, namespace, smaller, snap
+
+SAMPLED_FROM = 4
+MAX_DIMENSIONS = 250  # of the lattice's 256, U and a common factor take one each
+_ROUGHEST = 1e-3  # the largest error that is still an answer, if the caller set no tolerance
+_FAR = 1e15
+
+
+def _deviations_and_correlation(cov: Any) -> tuple[Any, Any]:
+    """A constant gets a deviation of 1, so that its covariances, which must be 0, stay as given."""
+    xp = namespace(cov)
+    variances = xp.diagonal(cov, axis1=-2, axis2=-1)
+    deviations = xp.sqrt(xp.where(variances > 0, variances, 1))
+    return deviations, cov / deviations[..., None] / deviations[..., None, :]
+
+
+def is_symmetric(cov: Any) -> Any:
+    correlation = _deviations_and_correlation(cov)[1]
+    slack = 1e-9 if cov.dtype == np.float64 else 1e-4
+    return (abs(correlation - correlation.mT) <= slack).all((-2, -1))
+
+
+def is_semidefinite(cov: Any) -> Any:
+    """Up to the rounding errors of a matrix that is singular in exact arithmetic."""
+    xp, correlation = namespace(cov), _deviations_and_correlation(cov)[1]
+    slack = cov.shape[-1] * (1e-11 if cov.dtype == np.float64 else 4e-6)
+    variances = xp.diagonal(cov, axis1=-2, axis2=-1)
+    constants_apart = ((variances[..., None] > 0) | (cov == 0)).all((-2, -1))
+    bounded = xp.where(abs(correlation) <= 2, correlation, 2)
+    return constants_apart & (xp.linalg.eigvalsh(bounded)[..., 0] >= -slack)
+
+
+def _standardise(lower: Array | None, upper: Array, cov: Array) -> tuple[Array, Array, Array]:
+    deviations, correlation = _deviations_and_correlation(cov)
+    constant = jnp.diagonal(cov) <= 0
+
+    def scaled(limits: Array, zero_goes_to: float) -> Array:
+        far = jnp.isinf(limits) | constant
+        near = jnp.where(far, 0, limits) / deviations
+        side = lax.stop_gradient(jnp.where(limits == 0, zero_goes_to, jnp.sign(limits)))
+        return jnp.where(far, side * _FAR, smaller(larger(near, -_FAR), _FAR))
+
+    low, high = (
+        jnp.full_like(upper, -_FAR) if lower is None else scaled(lower, -1),
+        scaled(upper, 1),
+    )
+    correlation = (correlation + correlation.T) / 2
+    # A correlation that rounding has moved off 1 would cost half the digits.
+    whole = jnp.abs(correlation) > 1 - 4 * jnp.finfo(cov.dtype).eps
+    nearest = jnp.sign(correlation)
+    correlation = jnp.where(whole, snap(correlation, nearest, nearest), correlation)
+    correlation = jnp.where(np.eye(len(upper), dtype=bool), 1, correlation)
+    if lower is None:
+        return low, high, correlation
+    flip = low + high > 0  # lower tails keep their digits
+    signs = jnp.where(flip, -1, 1).astype(cov.dtype)
+    return (
+        jnp.where(flip, -high, low),
+        jnp.where(flip, -low, high),
+        correlation * jnp.outer(signs, signs),
+    )
+
+
+def _from_corners(low: Array | None, high: Array, correlation: Array, df: Array | None) -> Array:
+    takes_low = np.array(list(itertools.product([False, True], repeat=len(high))))
+    corners = high[None] if low is None else jnp.where(takes_low, low[None], high[None])
+    signs = jnp.asarray((-1) ** takes_low.sum(1)[: len(corners)], high.dtype)
+
+    def given(u: Scalar) -> Array:
+        limits = orthant.bounded(jnp.where(jnp.abs(corners) < _FAR, corners * u, corners))
+        return jnp.sum(signs * jax.vmap(orthant.probability, (0, None))(limits, correlation))
+
+    zero = 0 * high[0]
+    # A thin slab of a nearly singular law has features at every small U.
+    return chi.average(
+        given, df, flat_below=zero + 1e-10, zero_above=zero + math.inf, sharpness=zero + 4
+    )
+
+
+def probability(
+    lower: Array | None, upper: Array, cov: Array, df: Scalar, tolerance: Array | None
+) -> tuple[Array, Array]:
+    """P(lower <= X / U <= upper), and an estimate of its error."""
+    low, high, correlation = _standardise(lower, upper, cov)
+    floor = by_precision(upper, 1e-10, 1e-5) + 0 * lax.stop_gradient(cov[0, 0])
+    if len(upper) < SAMPLED_FROM:
+        value = _from_corners(None if lower is None else low, high, correlation, chi.degrees(df))
+        return snap(value, 0, 1), floor
+    aim = 1e-6 * max(1, len(upper) / 12) ** 2 if tolerance is None else tolerance
+    value, error = conditioning.probability(
+        low, high, correlation, chi.degrees(df), jnp.maximum(aim, floor)
+    )
+    return snap(value, 0, 1), larger(error, floor)
+
+
+def checked_probability(
+    lower: Array | None, upper: Array, cov: Array, df: Scalar, tolerance: Array | None
+) -> Array:
+    """`probability`, or NaN if its error is too large."""
+    value, error = probability(lower, upper, cov, df, tolerance)
+    allowed = _ROUGHEST if tolerance is None else larger(tolerance, by_precision(upper, 0.0, 1e-5))
+    return jnp.where(error <= allowed, value, jnp.nan)

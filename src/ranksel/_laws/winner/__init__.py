@@ -1,0 +1,1 @@
+"""What the winner's observed lead says about the PCS."""
