@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from numpy.typing import NDArray
 
 Scalar: TypeAlias = Array | float
 _T = TypeVar("_T")
@@ -34,6 +35,27 @@ def polynomial(coefficients: Sequence[Any], x: Any) -> Any:
     for coefficient in reversed(coefficients[:-1]):
         total = total * x + coefficient
     return total
+
+
+def fitted(coefficients: NDArray[np.float64], *variables: Array) -> Array:
+    """A polynomial in several variables, with an axis of ``coefficients`` for each.
+
+    As a matrix product it compiles much faster than hundreds of steps of Horner's rule.
+    """
+
+    def powers(x: Array, exponents: NDArray[np.int64]) -> Array:
+        product = jnp.where(exponents & 1 > 0, x, 1)
+        for bit in range(1, int(exponents.max()).bit_length()):
+            x = x * x
+            product *= jnp.where(exponents >> bit & 1 > 0, x, 1)
+        return product
+
+    first, *others = variables
+    rows = jnp.asarray(coefficients.reshape(len(coefficients), -1), first.dtype)
+    terms = jnp.dot(powers(first, np.arange(len(rows))), rows, precision="highest")
+    for x, exponents in zip(others, np.indices(coefficients.shape[1:]), strict=True):
+        terms *= powers(x, exponents.ravel())
+    return once(jnp.dot(terms, jnp.ones_like(terms), precision="highest"))
 
 
 def once(x: Array) -> Array:

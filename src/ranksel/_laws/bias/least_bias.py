@@ -6,16 +6,29 @@ with S(w, mean) the upper tail of the folded normal. The functions take ``gap = 
 which decides p1 when small df makes both constants huge.
 """
 
+import math
+
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.tree_util import Partial
 
 from ranksel._distributions import chi, folded_normal, normal
+from ranksel._laws.bias.least_bias_start import COEFFICIENTS
 from ranksel._laws.maxima import lead
-from ranksel._numerics.elementary import Scalar, by_precision, larger, log_complement, smaller, snap
+from ranksel._numerics.elementary import (
+    Scalar,
+    by_precision,
+    fitted,
+    larger,
+    log,
+    log_complement,
+    smaller,
+    snap,
+)
 from ranksel._numerics.quadrature import Rule, stretch
 from ranksel._numerics.roots import find_root
 
+FITTED = (0.55, 0.9999)  # the p0 and p1 that the fitted start covers
 _LAST_NODE = 9.8  # the unbiased population lies beyond this with probability 1e-22
 
 
@@ -71,7 +84,7 @@ def probability(k: Array, delta: Array, d: Array, df: Scalar) -> Array:
 def constants(k: Array, p0: Array, p1: Array, df: Scalar) -> tuple[Array, Array]:
     """delta and d."""
     d = lead.quantile(k, p0, df)
-    return _separation(k, p1, d, df), d
+    return _separation(k, p0, p1, d, df), d
 
 
 def size(delta: Array, spread: Array) -> Array:
@@ -79,12 +92,22 @@ def size(delta: Array, spread: Array) -> Array:
     return jnp.floor((delta * spread) ** 2) + 1
 
 
-def _separation(k: Array, p1: Array, d: Array, df: Scalar) -> Array:
+def start_coordinates(k: Array, p0: Array, p1: Array) -> tuple[Array, ...]:
+    """The variables of the fitted starting value, each -1 to 1."""
+    low, high = (math.log(-math.log1p(-p) - 0.25) for p in FITTED)
+    levels = (log(-log(1 - jnp.clip(p, *FITTED)) - 0.25) for p in (p0, p1))
+    size = log(1 + log(k) / 0.6) / 1.59 - 1
+    return size, *((2 * level - low - high) / (high - low) for level in levels)
+
+
+def _separation(k: Array, p0: Array, p1: Array, d: Array, df: Scalar) -> Array:
     """The delta at which the `probability` is p1."""
     estimated = chi.degrees(df)
     z = normal.rough_probit(p1, 1 - p1)
     # The quantile of |Z| + Z', which is the gap when the control is the only threat.
     gap = 0.77 + z * (1.155 + 0.022 * z)
+    covered = (FITTED[0] <= p1) & (p1 <= FITTED[1])
+    gap = jnp.where(covered, jnp.sinh(fitted(COEFFICIENTS, *start_coordinates(k, p0, p1))), gap)
     if estimated is not None:
         gap *= jnp.exp(1 / (3 * estimated) - chi.rough_log_quantile(-0.8 * z, estimated))
     start = jnp.arcsinh(larger(gap, 0.3 - d))

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from ranksel._distributions import chi, normal
 from ranksel._laws.maxima.lead_start import COEFFICIENTS
-from ranksel._numerics.elementary import Scalar, log, once, polynomial, snap
+from ranksel._numerics.elementary import Scalar, fitted, log, snap
 from ranksel._numerics.roots import find_root
 
 _NEGLIGIBLE_BEYOND = 15.0  # the lead exceeds this with probability 1e-20 at m = 10^6
@@ -96,7 +96,7 @@ def start_coordinates(m: Array, p: Array) -> tuple[Array, Array]:
 def rough_quantile(m: Array, p: Array) -> Array:
     """The known-variance `quantile` to about 1e-5, from a fitted polynomial."""
     level, size = start_coordinates(m, p)
-    return once(polynomial([polynomial(row, size) for row in COEFFICIENTS], level))
+    return fitted(COEFFICIENTS, level, size)
 
 
 def quantile(m: Array, p: Array, df: Scalar) -> Array:
