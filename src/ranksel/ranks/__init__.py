@@ -5,6 +5,16 @@ erring on the safe side, or past 10,000 observations taken from the normal limit
 which, and ``method`` forces one.
 """
 
+from ranksel.ranks._chances import (
+    Bounds,
+    curve_pcs,
+    gap_pcs,
+    gap_pcs_bounds,
+    ratio_pcs,
+    ratio_pcs_bounds,
+    threshold_pcs,
+    wins_pcs,
+)
 from ranksel.ranks._controls import (
     pairwise_constant,
     steel_constant,
@@ -21,20 +31,12 @@ from ranksel.ranks._large_samples import (
 )
 from ranksel.ranks._methods import Chance, Constant
 from ranksel.ranks._subsets import (
-    Bounds,
-    curve_pcs,
     gap_constant,
-    gap_pcs,
-    gap_pcs_bounds,
     ratio_constant,
-    ratio_pcs,
-    ratio_pcs_bounds,
     threshold_constant,
-    threshold_pcs,
     unequal_gap_constant,
     unequal_ratio_constant,
     wins_constant,
-    wins_pcs,
 )
 
 __all__ = [

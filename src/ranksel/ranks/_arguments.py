@@ -2,8 +2,8 @@
 
 from typing import Annotated, Any, TypeAlias
 
-from ranksel._contract.domain import Choice, Number
-from ranksel._vocabulary import MAX_N
+from ranksel._contract.domain import Choice, Number, Requires
+from ranksel._vocabulary import MAX_K, MAX_N
 from ranksel.ranks._methods import METHODS
 from ranksel.ranks._scores import score_law
 
@@ -25,6 +25,27 @@ Draws: TypeAlias = Annotated[
     Any, Number("rankings to simulate", 1000, 10**7, whole="always", optional=True)
 ]
 Seed: TypeAlias = Annotated[Any, Number("seed of the simulation", 0, 2**53, whole="always")]
+
+
+Bar: TypeAlias = Annotated[Any, Number("the least sum that is kept")]
+Total: TypeAlias = Annotated[
+    Any,
+    Number(
+        "observations in all, if the groups' sizes differ",
+        2,
+        MAX_K * MAX_N,
+        whole="always",
+        optional=True,
+    ),
+]
+
+
+ROOM_FOR_ALL = (
+    Requires("total must be at least n + k - 1", lambda total, n, k: total >= n + k - 1),
+    Requires(
+        "total must be k * n in blocks", lambda total, n, k: total == n * k, when=("blocked", True)
+    ),
+)
 
 
 def sizes(least: int) -> Number:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from ranksel._contract.domain import Number
 from ranksel._contract.procedure import procedure
 from ranksel._vocabulary import MAX_N, Challengers, Observations, Populations, PStar
-from ranksel.ranks._arguments import Draws, Method, ScoreLaw, Seed, sizes
+from ranksel.ranks._arguments import Bar, Draws, Method, ScoreLaw, Seed, sizes
 from ranksel.ranks._methods import Chance, Constant, Effort, chance, constant
 from ranksel.ranks._pairs import Comparisons
 from ranksel.ranks._scores import Kind, kinds_of
@@ -17,7 +17,6 @@ _ControlSize = Annotated[
     Any, Number("the control's sample size", 1, MAX_N, whole="always", same_as="n")
 ]
 _OwnSize = Annotated[Any, Number("the control's sample size", 1, MAX_N, whole="always")]
-_Bar = Annotated[Any, Number("the least sum that is kept")]
 
 
 @procedure(counted_over="p_star")
@@ -36,7 +35,7 @@ def steel_constant(
 
     Each treatment is ranked with the control alone. With ``P(min T >= d) >= p_star``, all that are
     stochastically as large as the control are kept. T is a sum of ranks, or of the ``scores`` that
-    `gap_constant` explains. It counts outcomes, so it cannot be traced by JAX.
+    `gap_constant` explains.
 
     Source: Steel (1959); Rizvi, Sobel and Woodworth (1968), sections 6 and 8.
 
@@ -54,7 +53,7 @@ def steel_constant(
 def steel_pcs(
     k: Challengers,
     n: Observations,
-    d: _Bar,
+    d: Bar,
     *,
     scores: ScoreLaw = "ranks",
     control_size: _ControlSize = None,
@@ -64,7 +63,9 @@ def steel_pcs(
 ) -> Chance:
     """What a given constant guarantees under Steel's rule: P(min T >= d).
 
-    See `steel_constant`. It counts outcomes, so it cannot be traced by JAX.
+    The rule is that of `steel_constant`.
+
+    Source: Steel (1959).
 
     >>> print(f"{steel_pcs(1, 6, 31).value * 924:.0f}")
     841
@@ -87,7 +88,7 @@ def unequal_steel_constant(
 
     The rule keeps treatment i if ``T_i >= mean_i - value * sd_i``. With n observations, n0 in the
     control and rank scores, the mean is ``n (n + n0 + 1) / 2`` and the variance
-    ``n n0 (n + n0 + 1) / 12``. It counts outcomes, so it cannot be traced by JAX.
+    ``n n0 (n + n0 + 1) / 12``.
 
     Source: Steel (1959).
 
@@ -112,7 +113,7 @@ def pairwise_constant(
 
     Each pair is ranked alone, and r solves ``P(max over j of R_j < r) >= p_star``. Unlike the gap
     rule, this holds for every configuration. It is ``n (2 n + 1) + 1`` less the `steel_constant`
-    of k - 1 treatments. It counts outcomes, so it cannot be traced by JAX.
+    of k - 1 treatments.
 
     Source: Hsu (1980), as Gupta and McDonald (1980) give it in section 6.
 

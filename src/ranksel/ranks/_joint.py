@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -204,3 +205,11 @@ class Wins(Race):
         if cdf is None:
             return None
         return [Tally.of(np.arange(cdf.size, dtype=float), np.diff(cdf, prepend=0), rounded=False)]
+
+
+def one_group(k: int, n: int, total: int | None, blocked: bool, law: Any) -> tuple[Layout, int]:
+    """The layout of one group against all the rest, and that group's size in a block."""
+    if total and not blocked:
+        return Layout(((Scores(total, law), 1),), ()).one_against_the_rest(n), n
+    layout = Layout.equal(k, n, blocked, law)
+    return layout.one_against_the_rest(layout.kinds[0].size), layout.kinds[0].size
