@@ -8,9 +8,10 @@ import time
 
 import numpy as np
 import pytest
+from manual import shell_commands
 from numpy.testing import assert_allclose
 
-from ranksel import grid, means
+from ranksel import folded, grid, means
 from ranksel._contract.kernel import Kernel
 from ranksel._contract.procedure import procedure_of
 
@@ -104,6 +105,17 @@ def test_two_processes_from_the_command_line(start):
     k, p, d = np.loadtxt(first.splitlines(), delimiter=",", skiprows=1).T
     assert (len(d), second) == (63, "")
     assert_allclose(d, means.subset_constant(k, p), rtol=1e-13)
+
+
+def test_the_manuals_command_for_two_machines(start, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (words,) = shell_commands("devices.md")
+    words[words.index("--coordinator") + 1] = free_address()
+    for process in [start("-m", *words[:-1], str(me), "--no-cache") for me in range(2)]:
+        finished(process)
+    rows = np.loadtxt("constants.csv", delimiter=",", skiprows=1)
+    assert len(rows) == 1000 * 40
+    assert_allclose(rows[:, 3:].T, folded.constants(*rows[:, :3].T), rtol=1e-12)
 
 
 def test_a_process_that_dies_ends_the_run(start, tmp_path):

@@ -229,6 +229,8 @@ def best_t_bound(
     observed one. The bound is the larger PCS of two configurations that the truth then beats: the
     best above a level rest, and the rest below a level best.
 
+    Source: Gupta and Liang (1991), whose argument for one best this applies to t.
+
     >>> print(f"{best_t_bound([0, 1, 9, 10], 2):.4f}")
     0.9992
     """

@@ -162,6 +162,8 @@ def continuous_sample_size(
     `sample_size` is the first n from there on that makes the rank whole. At a low ``p_star`` the
     PCS can cross it more than once, and this may then be a later crossing.
 
+    Source: Sobel (1967), section 2, with a real n.
+
     >>> continuous_sample_size([2, 5, 10], 0.95, 0.2).round(2)
     array([33.12, 56.03, 70.4 ])
     """

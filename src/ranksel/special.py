@@ -53,6 +53,8 @@ def betainc(a: _A, b: _B, x: _Fraction) -> Real:
 
         I_x(a, b) = integral from 0 to x of u^(a - 1) (1 - u)^(b - 1) du / B(a, b)
 
+    Source: Abramowitz and Stegun (1964), section 26.5.
+
     >>> print(f"{betainc(1e7, 1e7, 0.4999):.10f}")
     0.1855466854
     """
@@ -63,6 +65,8 @@ def betainc(a: _A, b: _B, x: _Fraction) -> Real:
 def betaincc(a: _A, b: _B, x: _Fraction) -> Real:
     """The complement 1 - betainc(a, b, x), without the loss of digits in subtracting.
 
+    Source: Abramowitz and Stegun (1964), section 26.5.
+
     >>> print(f"{betaincc(1, 100, 0.9):.6e}")
     1.000000e-100
     """
@@ -72,6 +76,8 @@ def betaincc(a: _A, b: _B, x: _Fraction) -> Real:
 @procedure(_NORMAL_P, result="x")
 def betaincinv(a: _A, b: _B, p: _Probability) -> Real:
     """The quantile of the beta law: the x with betainc(a, b, x) = p.
+
+    Source: Abramowitz and Stegun (1964), section 26.5.
 
     >>> print(f"{betaincinv(2, 1, 0.25):.10f}")
     0.5000000000
@@ -89,6 +95,8 @@ def folded_normal_cdf(x: _Point, mean: _Mean) -> Real:
 
         P(|X| <= x) = Phi(x - mean) - Phi(-x - mean)
 
+    Source: Leone, Nelson and Nottingham (1961).
+
     >>> print(f"{folded_normal_cdf(1e-20, 0):.6e}")
     7.978846e-21
     """
@@ -100,6 +108,8 @@ def folded_normal_sf(x: _Point, mean: _Mean) -> Real:
     """The probability that a normal variable with variance 1 is further than x from 0.
 
         P(|X| > x) = Phi(mean - x) + Phi(-mean - x)
+
+    Source: Leone, Nelson and Nottingham (1961).
 
     >>> print(f"{folded_normal_sf(10, 0):.6e}")
     1.523971e-23
@@ -113,6 +123,8 @@ def folded_normal_pdf(x: _Point, mean: _Mean) -> Real:
 
         phi(x - mean) + phi(x + mean),    x >= 0
 
+    Source: Leone, Nelson and Nottingham (1961).
+
     >>> print(f"{folded_normal_pdf(0, 0):.6f}")
     0.797885
     """
@@ -122,6 +134,8 @@ def folded_normal_pdf(x: _Point, mean: _Mean) -> Real:
 @procedure(_NORMAL_P, result="x")
 def folded_normal_quantile(p: _Probability, mean: _Mean) -> Real:
     """The quantile of the folded normal law: the x with folded_normal_cdf(x, mean) = p.
+
+    Source: Leone, Nelson and Nottingham (1961).
 
     >>> print(f"{folded_normal_quantile(0.95, 0):.6f}")
     1.959964
@@ -137,6 +151,8 @@ def t_cdf(x: _Point, df: Df) -> Real:
 
         P(T <= x) = betainc(df / 2, 1 / 2, df / (df + x^2)) / 2,    x <= 0
 
+    Source: Student (1908).
+
     >>> t_cdf(1, [1, float("inf")]).round(6)
     array([0.75    , 0.841345])
     """
@@ -146,6 +162,8 @@ def t_cdf(x: _Point, df: Df) -> Real:
 @procedure(_NORMAL_P, result="x")
 def t_quantile(p: _Probability, df: Df) -> Real:
     """The quantile of Student's t law: the x with t_cdf(x, df) = p.
+
+    Source: Student (1908).
 
     >>> print(f"{t_quantile(0.975, 10):.6f}")
     2.228139

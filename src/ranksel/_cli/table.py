@@ -14,7 +14,7 @@ from typing import Any
 
 from ranksel._cli import cache, cluster, pictures, values
 from ranksel._cli.parser import Parser, attach_negatives, flag
-from ranksel._contract import host
+from ranksel._contract import describe, host
 from ranksel._contract.domain import Choice
 from ranksel._contract.kernel import Procedure
 from ranksel._contract.procedure import procedure_of
@@ -71,13 +71,12 @@ def _parser(name: str, described: Procedure) -> Parser:
         required = parameter.default is parameter.empty
         usual = getattr(kind, "same_as", None) or parameter.default
         default = "" if required or usual is None else f" (default: {usual})"
-        listed = "a list, each " if getattr(kind, "axes", 0) else ""
         group.add_argument(
             flag(argument),
             required=required,
             action="append",
             metavar="VALUES",
-            help=f"{kind.meaning}; {listed}{kind.allowed}{default}".replace("%", "%%"),
+            help=f"{describe.argument(described, argument)}{default}".replace("%", "%%"),
             **({"nargs": "?", "const": "true"} if parameter.default is False else {}),
         )
     group = parser.add_argument_group("output")

@@ -3,7 +3,7 @@
 import functools
 import inspect
 import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -15,7 +15,7 @@ def show(value: float) -> str:
     value = float(value)
     if value == 1 - 1e-9:
         return f"{value!r} (1 - 1e-9)"
-    return f"{value:,.0f}" if value.is_integer() and abs(value) < 1e15 else repr(value)
+    return f"{value:,.0f}" if value.is_integer() and abs(value) < 1e16 else repr(value)
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,12 @@ class Number:
         finite = self.high == math.inf and self.brackets[1] == ")"
         kind = "whole number" if self.whole == "always" else "finite number" if finite else "number"
         return f"a {kind}, {' and '.join(limits)}" if limits else f"a {kind}"
+
+
+def common_lengths(numbers: Iterable[Number]) -> tuple[int, int]:
+    """The least and greatest length that suits all of a procedure's vectors."""
+    least, most = zip(*(number.lengths for number in numbers), strict=True)
+    return max(least), min(most)
 
 
 @dataclass(frozen=True)

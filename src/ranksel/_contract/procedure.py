@@ -13,8 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ranksel._contract import counted, host, traced
-from ranksel._contract.domain import Choice, Number, Requires
+from ranksel._contract import counted, describe, host, traced
+from ranksel._contract.domain import Choice, Number, Requires, common_lengths
 from ranksel._contract.kernel import Kernel, Procedure, Result
 from ranksel._numerics.elementary import namespace
 
@@ -48,7 +48,7 @@ def procedure(
     The formula's parameters are annotated with a `Number` or a `Choice`, and its result is a
     `Real`, a `Count` or the like, or a NamedTuple. It gets valid JAX values, or NaN, and
     returns NaN where it did not converge. ``result`` names a single result in tables; `Procedure`
-    explains the other options.
+    explains the other options. The docstring gains a section on the domain.
     """
 
     def decorate(formula: Callable[_P, _R]) -> Callable[_P, _R]:
@@ -88,6 +88,7 @@ def procedure(
             return _call(described, bound.arguments)
 
         vars(public)["_procedure"] = described
+        public.__doc__ = describe.docstring(described)
         return public
 
     return decorate
@@ -182,8 +183,7 @@ def _common_length(vectors: dict[str, Any], numbers: Mapping[str, Number]) -> in
     lengths = {value.shape[-1] for value in vectors.values() if value.ndim} or {0}
     if len(lengths) > 1 and not matrices:
         lengths -= {1}
-    least = max(numbers[name].lengths[0] for name in vectors)
-    most = min(numbers[name].lengths[1] for name in vectors)
+    least, most = common_lengths(numbers[name] for name in vectors)
     if len(lengths) > 1 or not least <= max(lengths) <= most:
         raise ValueError(
             f"{' and '.join(vectors)} must have a last axis of one length, from {least} to "

@@ -18,7 +18,7 @@ from ranksel._contract.threads import untraced
 
 _SLAB_BLOCKS = 64
 _SLAB_NUMBERS = 2**20
-_CPU_OPTIONS: dict[str, Any] = {
+CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_backend_optimization_level": 2,  # 3 compiles for longer, and runs no faster
     # Each core has a slab already. Sharing out one small loop costs more than running it.
@@ -39,6 +39,11 @@ def using_devices(devices: Sequence[Any]) -> Iterator[None]:
     ``jax.distributed.initialize`` those include other machines', so every process must then make
     the same grid, and each gets the whole result. ``using_devices(jax.local_devices())`` lets a
     process work alone.
+
+    >>> from ranksel import means
+    >>> with using_devices(jax.local_devices()[:1]):
+    ...     print(f"{means.subset_constant(5, 0.95):.4f}")
+    3.0552
     """
     if not len(devices) or not all(isinstance(device, jax.Device) for device in devices):
         raise ValueError(f"devices must be a list of JAX's devices; got {devices!r:.80}")
@@ -144,7 +149,7 @@ def _compile(kernel: Kernel, devices: tuple[Any, ...]) -> Program:
         with jax.enable_x64(True), jax.disable_jit(False):
             lowered, sharding = lower()
             with contextlib.suppress(jax.errors.JaxRuntimeError):  # XLA's options come and go
-                return Program(lowered.compile(_CPU_OPTIONS if on_cpu else None), shape, sharding)
+                return Program(lowered.compile(CPU_OPTIONS if on_cpu else None), shape, sharding)
             return Program(lowered.compile(), shape, sharding)
 
     return untraced(compile_)

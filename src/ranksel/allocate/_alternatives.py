@@ -151,6 +151,11 @@ def cheapest(
 ) -> Allocation:
     """The converse of `replications`: the design of least cost whose PCS is at least p_star.
 
+    It minimises ``costs @ n`` subject to ``means.pcs(means, sigmas / sqrt(n)) >= p_star`` and
+    ``n >= minimum``.
+
+    Source: Chen, Lin, Yucesan and Chick (2000) for the problem.
+
     >>> found = cheapest([1.0, 0.8, 0.0], [1, 2, 1], 0.95)
     >>> print(found.n, found.pcs.round(4))
     [204 408  12] 0.9501

@@ -75,6 +75,8 @@ def continuous_constant(
     A rank that is not whole has the beta law that a whole one would have. Between r - 1 and r,
     J_c(k) is linear in c. The result is 0 if even c = 0 exceeds ``p_star``.
 
+    Source: Rizvi, Sobel and Woodworth (1968), equation 3.7, with a real c.
+
     >>> continuous_constant([1, 3, 9], 25, 0.9).round(2)
     array([4.45, 5.91, 7.05])
     """

@@ -123,6 +123,8 @@ def continuous_sample_size(
 
     With a finite ``df``, and ``delta_star`` in units of s, it is the same for `second_stage`.
 
+    Source: Lee and Lee (1982), equations 2.9c and 3.4, before rounding.
+
     >>> print(f"{continuous_sample_size(4, 0.9, 0.9, 1.0):.2f}")
     24.13
     """

@@ -141,6 +141,8 @@ def continuous_sample_size(
 ) -> Real:
     """``(d * sigma / delta)^2``, for use in a loss. Its ceiling is the `sample_size`.
 
+    Source: Bechhofer (1954), before rounding.
+
     >>> print(f"{continuous_sample_size(5, 0.95, 0.5):.2f}")
     37.34
     """

@@ -63,6 +63,8 @@ def cdf_with_error(
 
     The estimate is four standard errors of the mean over eight shifts of the lattice.
 
+    Source: Genz (1992, 2004).
+
     >>> import numpy as np
     >>> value, error = cdf_with_error(np.zeros(6), (np.eye(6) + 1) / 2)
     >>> bool(abs(value - 1 / 7) < error < 1e-6)

@@ -8,24 +8,11 @@ import numpy as np
 
 from ranksel import control as designs
 from ranksel import special
-from ranksel.select._groups import (
-    Constant,
-    Groups,
-    chance,
-    note_too_small,
-    prepare,
-)
+from ranksel.select._groups import Constant, Groups, chance, note_too_small, prepare
 from ranksel.select._levels import ANY_LAW, Level, first_size, order_statistics
 from ranksel.select._options import number, whole
 from ranksel.select._selection import Selection
-from ranksel.select._verdicts import (
-    Arrays,
-    Rule,
-    Verdict,
-    against,
-    holds_all_as_good,
-    quantile_of,
-)
+from ranksel.select._verdicts import Arrays, Rule, Verdict, against, holds_all_as_good, quantile_of
 
 
 def _against_control(
@@ -129,6 +116,9 @@ def control_quantile(
     A ``standard`` is a SciPy law or a quantile function, whose ``quantile - beta`` quantile is the
     bar. It may also be one number, the quantile to match; then a higher order statistic of each
     group is compared with that.
+
+    Domain: groups of one size n, with ``1 <= (n + 1) * quantile <= n``; a control or a standard,
+    and not both.
 
     Source: Rizvi, Sobel and Woodworth (1968).
 

@@ -9,14 +9,9 @@ import numpy as np
 from ranksel._laws.order.ranking import rank
 from ranksel._numerics.elementary import namespace
 from ranksel._vocabulary import MAX_N
-from ranksel.select._groups import (
-    Groups,
-)
+from ranksel.select._groups import Groups
 from ranksel.select._options import number
-from ranksel.select._verdicts import (
-    Arrays,
-    quantile_of,
-)
+from ranksel.select._verdicts import Arrays, quantile_of
 
 ANY_LAW = "This assumes independent observations, of any laws"
 

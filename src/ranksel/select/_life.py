@@ -35,6 +35,8 @@ def guaranteed_life(
     b of the largest minimum. The rule is exact for a known ``scale``. Without one, the scale is
     estimated from the variance within groups, and the guarantee is approximate.
 
+    Domain: two or more groups of one size; ``shape`` from 0.1 to 1,000.
+
     Source: Gupta and McDonald (1972).
 
     >>> guaranteed_life({"A": [9, 10, 11], "B": [9.5, 13, 11], "C": [5, 6, 7]}, scale=1).selected
@@ -85,6 +87,8 @@ def gamma_scale(
 
     A group is kept if its mean is at least b times the largest; or, if smaller is better, if b
     times its mean is at most the smallest.
+
+    Domain: two or more groups of one size, with no negative value; ``shape`` from 0.1 to 1,000.
 
     Source: Gupta (1963); Gupta and Sobel (1962).
 

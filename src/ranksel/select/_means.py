@@ -74,6 +74,8 @@ def means(
     ``lower`` and ``upper`` are simultaneous limits for each true mean less the best of the others.
     In blocks, s is the residual standard deviation of the two-way table.
 
+    Domain: two or more groups of any sizes. Without ``sigma``, some group needs two values.
+
     Source: Gupta (1965); Hsu (1984).
 
     >>> means({"A": [9, 10, 11], "B": [12, 13, 11], "C": [5, 6, 7]}).selected
@@ -128,6 +130,9 @@ def control_means(
     """Every group whose mean may be as good as the control's.
 
     Group i is kept if ``mean_i >= mean_0 - d s sqrt(1 / n_i + 1 / n_0)``, with Dunnett's d.
+
+    Domain: a control and other groups, of any sizes. Without ``sigma``, some group needs two
+    values.
 
     Source: Dunnett (1955); Gupta and Sobel (1958).
 
@@ -203,6 +208,9 @@ def best_mean(
     ``details`` holds ``pcs_estimate`` and ``pcs_bound``: for t = 1 that of order q, beside which
     ``gupta_liang_bound`` is a separate statement. It also holds ``least_lead``: the lead of the t
     best true means at which samples of this size find them with probability ``p_star``.
+
+    Domain: two or more groups, which the bounds need to be of one size; ``t`` and ``q`` from 1 to k
+    - 1.
 
     Source: Bechhofer (1954); Gupta, Liao, Qiu and Wang (1994).
 

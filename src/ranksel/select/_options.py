@@ -1,9 +1,13 @@
 """Checks of a rule's options."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+
+from ranksel._contract.domain import Choice
+from ranksel._contract.procedure import chosen
 
 
 def number(name: str, value: Any, *, positive: bool = False) -> float:
@@ -24,3 +28,7 @@ def whole(name: str, value: Any, low: int, high: int) -> int:
             f"{name} must be a whole number from {low} to {high:,}; got {name}={value}"
         )
     return int(value)
+
+
+def one_of(name: str, value: Any, options: Iterable[str]) -> str:
+    return chosen(name, Choice(name, tuple(options)), value)

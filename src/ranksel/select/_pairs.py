@@ -66,6 +66,8 @@ def control_ranks(
     Each group is ranked with the control alone, and kept if its sum is at least d. If the groups'
     sizes differ, each sum is first put in standard deviations from its mean.
 
+    Domain: a control and other groups, of any sizes, with or without ties.
+
     Source: Steel (1959); Rizvi, Sobel and Woodworth (1968).
 
     >>> data = {"old": [9, 10, 11, 14], "B": [12, 13, 8, 15], "C": [5, 6, 7, 4]}
@@ -136,6 +138,8 @@ def pairwise_ranks(
     A group is kept if no rival's rank sum against it reaches r, or if it has the largest ``shift``:
     the mean of its median differences from the others. With ``wider``, the second test is that a
     like mean of upper confidence limits exceeds every other group's shift. That needs equal sizes.
+
+    Domain: 2 to 300 groups, with or without ties.
 
     Source: Hsu (1980), as Gupta and McDonald (1980) give it in equations 6.1 and 6.2.
 

@@ -5,13 +5,7 @@ from typing import Any
 import numpy as np
 
 from ranksel import quantiles
-from ranksel.select._groups import (
-    Constant,
-    chance,
-    note_tie_at_the_edge,
-    note_too_small,
-    prepare,
-)
+from ranksel.select._groups import Constant, chance, note_tie_at_the_edge, note_too_small, prepare
 from ranksel.select._levels import ANY_LAW, Level, first_size, order_statistics
 from ranksel.select._options import number, whole
 from ranksel.select._selection import Selection
@@ -42,6 +36,9 @@ def best_quantile(
 
     The guarantee is `quantiles.pcs`. Without ``epsilon``, it is stated for the least one, in
     hundredths of the widest, at which it reaches ``p_star``.
+
+    Domain: two or more groups of one size n, with ``1 <= (n + 1) * quantile <= n``; ``t`` from 1 to
+    k - 1.
 
     Source: Sobel (1967).
 
@@ -101,6 +98,8 @@ def quantile(
 
     A group is kept if its r-th order statistic is at least the largest (r - c)-th. A tie keeps it,
     so the guarantee holds for discrete data too.
+
+    Domain: two or more groups of one size n, with ``1 <= (n + 1) * quantile <= n``.
 
     Source: Rizvi and Sobel (1967).
 

@@ -10,6 +10,7 @@ from ranksel.ranks import _arguments
 from ranksel.ranks._joint import Race, Threshold, Wins
 from ranksel.ranks._scores import Layout, Scores, kinds_of
 from ranksel.select._groups import Constant, Groups, prepare
+from ranksel.select._options import one_of
 from ranksel.select._ranking import counts, scored
 from ranksel.select._selection import Selection
 from ranksel.select._solver import ORDERED, Solver, title
@@ -72,15 +73,14 @@ def ranks(
     of it, or above a "threshold". Groups of unequal sizes are compared by their mean ranks. The
     other options are those of `ranksel.ranks.gap_constant`.
 
+    Domain: two or more groups, of any sizes or in complete blocks, with or without ties.
+
     Source: Gupta and McDonald (1970); McDonald (1972).
 
     >>> ranks({"A": [9, 10, 11, 14], "B": [12, 13, 8, 15], "C": [5, 6, 7, 4]}, 0.9).selected
     ['B', 'A']
     """
-    if form not in _FORMS:
-        raise ValueError(
-            f"form must be one of {', '.join(map(repr, _FORMS))}; got form={form!r:.60}"
-        )
+    form = one_of("form", form, _FORMS)
     groups = prepare(data, group, value, smaller_is_better, block, blocked or None, drop_incomplete)
     solver, law = (
         Solver.of(groups, p_star, method, draws, seed),
@@ -164,6 +164,8 @@ def wins(
 
     A group is kept if it wins within d as many blocks as any. Groups that tie for first share the
     win. Without a column of blocks, each row is one.
+
+    Domain: two or more groups in complete blocks.
 
     Source: Lee (1980), as Gupta and McDonald (1980) report it.
 

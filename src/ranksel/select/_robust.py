@@ -14,7 +14,7 @@ from ranksel.ranks._scores import Scores
 from ranksel.select import _ranking
 from ranksel.select._groups import Constant, chance, note_tie_at_the_edge, prepare
 from ranksel.select._normal import fit
-from ranksel.select._options import number, whole
+from ranksel.select._options import number, one_of, whole
 from ranksel.select._selection import Selection
 from ranksel.select._verdicts import (
     Arrays,
@@ -54,18 +54,15 @@ def hodges_lehmann(
     ``scores``. The constant d_1 is the lead that samples of this size can detect, at the estimates'
     least efficiency. Without ``sigma`` it uses the pooled standard deviation.
 
+    Domain: two or more groups of any sizes, of which the guarantee uses the least; "eliminate"
+    needs ``delta``.
+
     Source: Ghosh (1973) and Gupta and Huang (1974), as Gupta and McDonald (1980) report them.
 
     >>> hodges_lehmann({"A": [9, 10, 11, 10, 9], "B": [12, 13, 11, 12, -30]}).selected
     ['B']
     """
-    if goal not in _GOALS or scores not in LEAST_EFFICIENCY:
-        name, options, given = (
-            ("goal", _GOALS, goal) if goal not in _GOALS else ("scores", LEAST_EFFICIENCY, scores)
-        )
-        raise ValueError(
-            f"{name} must be one of {', '.join(map(repr, options))}; got {name}={given!r:.60}"
-        )
+    goal, scores = one_of("goal", goal, _GOALS), one_of("scores", scores, LEAST_EFFICIENCY)
     groups, p_star = prepare(data, group, value, smaller_is_better), number("p_star", p_star)
     ordered, eliminate, n = goal == "ordered", goal == "eliminate", int(groups.sizes.min())
     t = whole("t", t, 1, 1 if goal == "good" else groups.k - 1 + ordered)

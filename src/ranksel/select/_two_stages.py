@@ -56,6 +56,8 @@ def rinott(
     needs ``max(n0, ceil((h s_i / delta)^2))`` in all. Until every group has that many, nothing is
     ``decided``, and the column ``more`` says what to take.
 
+    Domain: two or more groups, with a first stage of two values or more; ``delta`` above 0.
+
     Source: Rinott (1978).
 
     >>> rinott({"A": [9, 10, 11, 10], "B": [12, 14, 10, 13]}, delta=2).columns["more"]
@@ -114,6 +116,9 @@ def bias(
     In one stage the second guarantee is exact only with a known ``sigma``. With ``two_stage`` or
     ``n0``, a first stage sets the size that makes it exact, as in `rinott`. Its variance is then
     pooled over the groups other than the control, unless ``pool_control``.
+
+    Domain: a control and other groups, of one size in the first stage; ``p_star`` and ``p1`` above
+    1 over the number of groups.
 
     Source: Lee and Lee (1982).
 

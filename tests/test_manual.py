@@ -1,0 +1,70 @@
+"""The manual and the docstrings are complete. Their Python examples run as doctests."""
+
+import inspect
+import re
+import runpy
+
+import pytest
+from manual import ROOT, shell_commands
+
+import ranksel
+from ranksel._cli import main
+from ranksel._contract.procedure import procedure_of
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TOOLS = {"grid", "read", "simulate", "using_devices", "write_grid"}  # they come from no paper
+
+
+def public_functions():
+    top = [getattr(ranksel, name) for name in ranksel.__all__]
+    inner = [getattr(x, name) for x in top if inspect.ismodule(x) for name in x.__all__]
+    return [x for x in top + inner if inspect.isfunction(x)]
+
+
+def test_every_function_has_its_domain_source_and_example():
+    for function in public_functions():
+        parts = [">>>"] if function.__name__ in TOOLS else ["Domain:", "Source:", ">>>"]
+        assert re.findall("Domain:|Source:|>>>", function.__doc__)[: len(parts)] == parts, function
+        if procedure_of(function):
+            for name in inspect.signature(function).parameters:
+                assert f"\n    {name}: " in function.__doc__
+
+
+def test_the_domain_has_the_limits_that_are_enforced():
+    doc = " ".join(ranksel.means.sample_size.__doc__.split())
+    assert "k: number of populations; a whole number, at least 2 and at most 1,000,000." in doc
+    assert "With ordered=False, t must be less than k." in doc
+
+
+def test_the_reference_is_up_to_date():
+    script = runpy.run_path(str(ROOT / "scripts" / "write_reference.py"))
+    assert script["TARGET"].read_text() == script["page"]()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", path.read_text().lower())
+            assert anchor in [re.sub(r"[^\w -]", "", x).replace(" ", "-") for x in headings]
+
+
+def test_the_command_line_page_runs(capsys, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    commands = shell_commands("command-line.md")
+    assert commands
+    for program, *arguments in commands:
+        assert (program, main([*arguments, "--no-cache"])) == ("ranksel", 0)
+        assert len(capsys.readouterr().out.splitlines()) > 5
+
+
+def test_no_code_block_escapes_the_tests():
+    """.ci/run has the README's commands, and test_devices.py has the one for a cluster."""
+    for page in PAGES:
+        allowed = (
+            {"pycon", "sh"} if page.stem in ("README", "command-line", "devices") else {"pycon"}
+        )
+        assert set(re.findall(r"(?m)^```(.*)", page.read_text())[::2]) <= allowed
+    assert len(shell_commands("devices.md")) == 1
