@@ -3,10 +3,10 @@
 Run ``python benchmarks/speed.py`` on an idle machine. Cells are distinct and random, so no work is
 shared between them. ranksel is timed warm, through its public NumPy call; the baselines run on the
 first few of the same cells. Each figure is the best of several rounds that take turns.
+Times are in microseconds a cell.
 """
 
 import argparse
-import os
 import platform
 import sys
 import time
@@ -14,11 +14,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import baselines
+import floor
 import jax
 import numpy as np
 import scipy
 
 from ranksel import control, folded, means, quantiles
+from ranksel._contract.threads import core_count
 
 
 class Workload(NamedTuple):
@@ -29,6 +31,7 @@ class Workload(NamedTuple):
     loop_cells: int
     arrays: Callable
     array_cells: int
+    needs: dict
 
 
 def workloads():
@@ -47,17 +50,17 @@ def workloads():
     ranks["n"] = 2 * ranks["n"] + 1
     return [
         Workload("means.subset_constant", means.subset_constant, draw(100_000, **subset),
-                 baselines.subset_loop, 200, baselines.subset_arrays, 5000),
+                 baselines.subset_loop, 200, baselines.subset_arrays, 5000, floor.SUBSET),
         Workload("the same with df", means.subset_constant, draw(10_000, **subset, df=(5, 200)),
-                 baselines.subset_df_loop, 5, baselines.subset_df_arrays, 300),
+                 baselines.subset_df_loop, 5, baselines.subset_df_arrays, 300, floor.WITH_DF),
         Workload("folded.constants", folded.constants,
                  draw(50_000, k=(1, 100), p0=(0.6, 0.99), p1=(0.6, 0.99)),
-                 baselines.folded_loop, 100, baselines.folded_arrays, 3000),
+                 baselines.folded_loop, 100, baselines.folded_arrays, 3000, floor.FOLDED),
         Workload("quantiles.sample_size", quantiles.sample_size,
                  draw(20_000, k=(2, 50), p_star=(0.6, 0.99), epsilon=(0.03, 0.2)),
-                 baselines.sobel_loop, 100, baselines.sobel_arrays, 2000),
+                 baselines.sobel_loop, 100, baselines.sobel_arrays, 2000, floor.WHOLE),
         Workload("control.constant", control.constant, ranks,
-                 baselines.control_loop, 100, baselines.control_arrays, 2000),
+                 baselines.control_loop, 100, baselines.control_arrays, 2000, floor.WHOLE),
     ]  # fmt: skip
 
 
@@ -75,12 +78,11 @@ def difference(ours, theirs):
     return (np.abs(ours[:, : theirs.shape[1]] - theirs) / np.maximum(1, theirs)).max()
 
 
-def measure(work, rounds):
+def measure(work, rounds, timers):
     """Print one row, and say whether the answers agree."""
     columns = list(work.cells.values())
-    first = {name: column[0] for name, column in work.cells.items()}
-    first_call = timed(work.function, **first)[0]
-    best = np.full(3, np.inf)
+    work.function(**{name: column[0] for name, column in work.cells.items()})
+    best, costs = np.full(3, np.inf), dict.fromkeys(work.needs, np.inf)
     for _ in range(rounds):
         runs = [
             timed(work.function, **work.cells),
@@ -90,14 +92,16 @@ def measure(work, rounds):
             timed(work.arrays, *(column[: work.array_cells] for column in columns)),
         ]
         best = np.minimum(best, [1e6 * seconds / result.shape[1] for seconds, result in runs])
+        costs = {name: min(cost, timers[name]()) for name, cost in costs.items()}
     busy = time.process_time()
     cores = 1 / timed(work.function, **work.cells)[0] * (time.process_time() - busy)
     ours, loop, arrays = best
+    least = sum(costs[name] * count for name, count in work.needs.items()) / core_count()
     errors = [difference(runs[0][1], theirs) for _, theirs in runs[1:]]
     print(
-        f"| {work.name} | {ours:.2f} | {loop:,.0f} | {arrays:,.0f} | {loop / ours:,.0f} "
-        f"| {arrays / ours:.0f} | {errors[0]:.0e} | {errors[1]:.0e} | {first_call:.1f} "
-        f"| {cores:.1f} |",
+        f"| {work.name} | {ours:.2f} | {least:.2f} | {loop:,.0f} | {arrays:,.0f} "
+        f"| {loop / ours:,.0f} | {arrays / ours:.0f} | {ours / least:.1f} | {cores:.1f} "
+        f"| {errors[0]:.0e} |",
         flush=True,
     )
     return errors[0] <= 1e-9 and errors[1] <= 1e-6
@@ -107,15 +111,16 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=5)
     rounds = parser.parse_args().rounds
+    timers = {name: floor.timer(function) for name, function in floor.FUNCTIONS.items()}
     print(
         f"Python {platform.python_version()}, JAX {jax.__version__}, SciPy {scipy.__version__}, "
-        f"{jax.devices()[0].device_kind}, {os.cpu_count()} cores\n\n"
-        "| Workload | ranksel, us per cell | SciPy loop | SciPy arrays | Times the loop "
-        "| Times arrays | Differs from loop | From arrays | Compile, s | Cores busy |\n"
-        + "| --- " * 10
-        + "|"
+        f"{jax.devices()[0].device_kind}, {core_count()} cores\n\n"
+        "| Workload | ranksel | Floor | SciPy loop | SciPy arrays | Times the loop | Times arrays "
+        "| Floors | Cores busy | Differs from loop |\n" + "| --- " * 10 + "|"
     )
-    wrong = [work.name for work in workloads() if not measure(work, rounds)]
+    wrong = [work.name for work in workloads() if not measure(work, rounds, timers)]
+    costs = {name: min(timer() for _ in range(rounds)) for name, timer in timers.items()}
+    print("\nNanoseconds a call:", ", ".join(f"{x} {1e3 * cost:.1f}" for x, cost in costs.items()))
     if wrong:
         sys.exit(f"answers differ from the baselines': {', '.join(wrong)}")
 
