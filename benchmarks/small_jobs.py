@@ -1,6 +1,7 @@
 """What one cell costs: warm, on a first call, from the shell, and with its gradient.
 
 Run ``python benchmarks/small_jobs.py`` on an idle machine. Each workload's first cell is used.
+Whatever is compared is timed in turns, since a shared machine's speed drifts.
 """
 
 import os
@@ -14,18 +15,27 @@ import jax.numpy as jnp
 import numpy as np
 from speed import workloads
 
+FIRST_CALL = """
+import time
+from ranksel.{module} import {function}
+start = time.perf_counter()
+{function}(**{cell})
+print(time.perf_counter() - start)
+"""
 
-def best_of(rounds, function):
-    def once():
-        start = time.perf_counter()
-        jax.block_until_ready(function())
-        return time.perf_counter() - start
 
-    return min(once() for _ in range(rounds))
+def seconds(function):
+    start = time.perf_counter()
+    jax.block_until_ready(function())
+    return time.perf_counter() - start
 
 
-def command(*arguments):
-    return lambda: subprocess.run([sys.executable, *arguments], capture_output=True, check=True)
+def best_of(rounds, *timers):
+    return np.min([[timer() for timer in timers] for _ in range(rounds)], axis=0)
+
+
+def python(*arguments):
+    return subprocess.run([sys.executable, *arguments], capture_output=True, check=True).stdout
 
 
 def gradient_ratio(work):
@@ -39,20 +49,30 @@ def gradient_ratio(work):
         if jax.eval_shape(total, cells).dtype.kind != "f":
             return ""
         both, alone = (jax.jit(f) for f in (jax.value_and_grad(total), total))
-        return f"{best_of(8, lambda: both(cells)) / best_of(8, lambda: alone(cells)):.1f}"
+        times = best_of(
+            20, lambda: seconds(lambda: both(cells)), lambda: seconds(lambda: alone(cells))
+        )
+        return f"{times[0] / times[1]:.1f}"
 
 
-def row(work, importing):
+def row(work):
     cell = {name: column[0].item() for name, column in work.cells.items()}
-    first = best_of(1, lambda: work.function(**cell))
-    warm = best_of(100, lambda: work.function(**cell))
-    loop = best_of(3, lambda: np.asarray(work.loop(*cell.values())))
-    name = f"{work.function.__module__.split('.')[1]}.{work.function.__name__}"
+    module, function = work.function.__module__.split(".")[1], work.function.__name__
     flags = [f"--{key.replace('_', '-')}={value}" for key, value in cell.items()]
-    shell = best_of(4, command("-m", "ranksel", "table", name, *flags))
+    importing, first, shell = best_of(
+        5,
+        lambda: seconds(lambda: python("-c", "import jax")),
+        lambda: float(python("-c", FIRST_CALL.format(module=module, function=function, cell=cell))),
+        lambda: seconds(lambda: python("-m", "ranksel", "table", f"{module}.{function}", *flags)),
+    )
+    warm, loop = best_of(
+        5,
+        lambda: min(seconds(lambda: work.function(**cell)) for _ in range(5)),
+        lambda: min(seconds(lambda: work.loop(*cell.values())) for _ in range(5)),
+    )
     print(
-        f"| {work.name} | {1e3 * warm:.2f} | {loop / warm:.1f} | {first / importing:.1f} "
-        f"| {shell / importing:.1f} | {gradient_ratio(work)} |",
+        f"| {work.name} | {1e3 * warm:.2f} | {loop / warm:.1f} | {importing:.2f} | {first:.1f} "
+        f"| {first / importing:.1f} | {shell / importing:.1f} | {gradient_ratio(work)} |",
         flush=True,
     )
 
@@ -60,11 +80,12 @@ def row(work, importing):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         os.environ["RANKSEL_CACHE_DIR"] = folder
-        importing = best_of(4, command("-c", "import jax"))
         print(
-            f"JAX {jax.__version__}, which takes {importing:.2f} s to import\n\n"
-            "| Workload | Warm call, ms | Times the SciPy loop | First call, in imports "
-            "| `ranksel table`, in imports | With the gradient, in values |\n" + "| --- " * 6 + "|"
+            f"JAX {jax.__version__}\n\n"
+            "| Workload | Warm call, ms | Times the SciPy loop | Import, s | First call, s "
+            "| In imports | `ranksel table`, in imports | With the gradient, in values |\n"
+            + "| --- " * 8
+            + "|"
         )
         for work in workloads():
-            row(work, importing)
+            row(work)

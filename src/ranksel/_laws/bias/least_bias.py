@@ -20,7 +20,6 @@ from ranksel._numerics.elementary import (
     by_precision,
     fitted,
     larger,
-    log,
     log_complement,
     smaller,
     snap,
@@ -95,8 +94,8 @@ def size(delta: Array, spread: Array) -> Array:
 def start_coordinates(k: Array, p0: Array, p1: Array) -> tuple[Array, ...]:
     """The variables of the fitted starting value, each -1 to 1."""
     low, high = (math.log(-math.log1p(-p) - 0.25) for p in FITTED)
-    levels = (log(-log(1 - jnp.clip(p, *FITTED)) - 0.25) for p in (p0, p1))
-    size = log(1 + log(k) / 0.6) / 1.59 - 1
+    levels = (jnp.log(-jnp.log(1 - jnp.clip(p, *FITTED)) - 0.25) for p in (p0, p1))
+    size = jnp.log(1 + jnp.log(k) / 0.6) / 1.59 - 1
     return size, *((2 * level - low - high) / (high - low) for level in levels)
 
 
