@@ -55,7 +55,6 @@ def quantile(p: Array, mean: Array) -> Array:
 
 
 def _residual(p: Array, mean: Array, unknown: Array) -> Array:
-    x, lower = jax.nn.softplus(unknown), p < 0.5
-    return normal.tail_margin(
-        jnp.where(lower, cdf(x, mean), sf(x, mean)), jnp.where(lower, p, 1 - p), lower
-    )
+    lower, target = normal.smaller_tail(p)
+    x = jax.nn.softplus(unknown)
+    return normal.tail_margin(jnp.where(lower, cdf(x, mean), sf(x, mean)), target, lower)

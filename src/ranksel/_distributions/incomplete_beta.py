@@ -122,6 +122,8 @@ def _logit_quantile(a: Array, b: Array, p: Split) -> Array:
     logit = jnp.clip(jnp.log(rough.below / rough.above), -700, 700)
     total = a + b
     low, high = jnp.log(p.below * total / b) / a, -jnp.log(p.above * total / a) / b
+    # The rough quantile overflows only so far out that the tail is such a power at any shape.
+    logit = jnp.where(jnp.isnan(logit), jnp.where(z < 0, low, high), logit)
     logit = jnp.where((a < 0.5) & (low < 0), jnp.minimum(logit, low), logit)
     logit = jnp.where((b < 0.5) & (high > 0), jnp.maximum(logit, high), logit)
     # The unknown is asinh of the logit's distance from the start, in standard deviations.

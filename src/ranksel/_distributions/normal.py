@@ -85,6 +85,12 @@ def rough_max_quantile(log_p: Scalar, count: Array) -> Array:
     return rough_probit(jnp.exp(each), -jnp.expm1(each))
 
 
+def smaller_tail(p: Array) -> tuple[Array, Array]:
+    """Whether the tail below the p quantile is the smaller one, and the size of the smaller."""
+    lower = p < 0.5
+    return lower, jnp.where(lower, p, 1 - p)
+
+
 def tail_margin(tail: Array, target: Array, lower: Array) -> Array:
     """An increasing residual for a cdf, given whichever of its two tails is the smaller.
 

@@ -73,8 +73,7 @@ def quantile(statistic: Statistic, p: Array, df: Scalar) -> Array:
     forth, back = (jnp.log, jnp.exp) if statistic.positive else (jnp.arcsinh, jnp.sinh)
 
     def residual(known: Partial, shape: _Shape, p: Array, df: Array | None, x: Array) -> Array:
-        lower = p < 0.5
-        target = jnp.where(lower, p, 1 - p)
+        lower, target = normal.smaller_tail(p)
         return normal.tail_margin(_tail(known, shape, back(x), df, lower, target), target, lower)
 
     widest = by_precision(p, 25.0, 23.0)

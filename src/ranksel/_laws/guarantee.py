@@ -7,10 +7,12 @@ from ranksel._distributions import normal
 from ranksel._numerics.elementary import by_precision, smaller
 from ranksel._numerics.search import Probe
 
+TIE = 1e-12
+
 
 def tie(p: Array) -> Array:
     """A probability this close to its target meets it, so that exact ties such as 14/15 count."""
-    return by_precision(p, jnp.full_like(p, 1e-12), 2e-6 * jnp.minimum(p, 1 - p) + 3e-8)
+    return by_precision(p, jnp.full_like(p, TIE), 2e-6 * jnp.minimum(p, 1 - p) + 3e-8)
 
 
 def allowed_miss(p_star: Array) -> Array:

@@ -135,6 +135,11 @@ def log_of_side(side: Array, other: Array) -> Array:
     return log_with_excess(larger(side, jnp.finfo(side.dtype).tiny ** 0.5), -other)
 
 
+def side_of_log(log_below: Array, lower: Array) -> Array:
+    """One tail of a law, to its full relative accuracy, given the log of the lower one."""
+    return jnp.where(lower, jnp.exp(log_below), -jnp.expm1(log_below))
+
+
 def exp_remainder(x: Array) -> Array:
     """``exp(x) - 1 - x``, with full relative accuracy near 0."""
     series = x * x * polynomial([1 / math.factorial(i) for i in range(2, 13)], x)

@@ -13,10 +13,10 @@ import numpy as np
 
 from ranksel._contract.host import Floats
 from ranksel._contract.procedure import Real
+from ranksel._laws.guarantee import TIE
 from ranksel.ranks._scores import MOST_LISTED
 
 METHODS = ("auto", "exact", "simulation", "normal")
-_TIE = 1e-12
 _MOST_SIMULATED = 10**4  # observations
 _SIMULATED_RANKS = 10**8
 _MOST_DRAWS = 10**6
@@ -74,7 +74,7 @@ class Tally(NamedTuple):
 
     def reaching(self, p: Floats) -> Floats:
         """The least loss with this much chance, raised so that rounding cannot put it outside."""
-        value = self.values[np.searchsorted(self.cdf[:-1], p - _TIE)]
+        value = self.values[np.searchsorted(self.cdf[:-1], p - TIE)]
         plain = (np.floor(value * 1024) == value * 1024) & (not self.rounded)
         return np.where(plain, value, value + self.slack / 4)
 
@@ -93,7 +93,7 @@ class Limit(NamedTuple):
             width /= parts
             short = self.at(low[:, None] + width * np.arange(1, parts)) < p[:, None]
             low = low + width * short.sum(1)
-        return np.where(self.at(low) >= p - _TIE, low, low + width)
+        return np.where(self.at(low) >= p - TIE, low, low + width)
 
 
 class Rule(Protocol):

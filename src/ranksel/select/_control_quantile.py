@@ -8,6 +8,7 @@ import numpy as np
 
 from ranksel import control as designs
 from ranksel import special
+from ranksel._laws.guarantee import TIE
 from ranksel.select._groups import Constant, Groups, chance, note_too_small, prepare
 from ranksel.select._levels import ANY_LAW, Level, first_size, order_statistics
 from ranksel.select._options import number, whole
@@ -81,7 +82,7 @@ def _against_number(
     groups: Groups, level: Level, standard: float, p_star: float
 ) -> tuple[Rule, Verdict, Constant, dict[str, Any]]:
     """Only the standard's own quantile is known, so each group's order statistic moves instead."""
-    allowed, n = -math.expm1(math.log(p_star) / groups.k) + 1e-12, level.n
+    allowed, n = -math.expm1(math.log(p_star) / groups.k) + TIE, level.n
     ranks = np.arange(level.r, n + 1)
     good = np.r_[special.betainc(ranks, n + 1 - ranks, level.used) <= allowed, True]
     c, bar = int(good.argmax()), level.sign * standard

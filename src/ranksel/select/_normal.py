@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ranksel._numerics.elementary import namespace
+from ranksel._vocabulary import MAX_N
 from ranksel.select._groups import Groups, prepare
 from ranksel.select._options import number, whole
 from ranksel.select._verdicts import Arrays, stacked
@@ -103,7 +104,7 @@ def model_of(
         return fit(prepare(data, group, value, smaller_is_better, *blocks), sigma)
     means = {label: [number("means", mean)] for label, mean in data.means.items()}
     groups = prepare(means, None, None, smaller_is_better)
-    groups.sizes = np.array([whole("sizes", n, 1, 10**7) for n in data._for_each("sizes")])
+    groups.sizes = np.array([whole("sizes", n, 1, MAX_N) for n in data._for_each("sizes")])
     if sigma is not None:
         return fit(groups, sigma)
     sds = np.array([number("sds", x) for x in data._for_each("sds")])

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ranksel import quantiles
+from ranksel._laws.guarantee import TIE
 from ranksel.select._groups import Constant, chance, note_tie_at_the_edge, note_too_small, prepare
 from ranksel.select._levels import ANY_LAW, Level, first_size, order_statistics
 from ranksel.select._options import number, whole
@@ -55,7 +56,7 @@ def best_quantile(
         else np.array([number("epsilon", epsilon)])
     )
     chances = quantiles.pcs(groups.k, level.n, bands, **options)
-    enough = chances >= p_star - 1e-12
+    enough = chances >= p_star - TIE
     band, pcs = (x[enough.argmax() if enough.any() else -1] for x in (bands, chances))
     if not enough.any():
         groups.notes.append(

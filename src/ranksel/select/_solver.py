@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ranksel._contract.procedure import chosen
+from ranksel._vocabulary import LEAST_MISS
 from ranksel.ranks import _arguments, _methods
 from ranksel.ranks._joint import Race
 from ranksel.ranks._methods import Effort
@@ -38,7 +39,7 @@ class Solver:
     def of(
         cls, groups: Groups, p_star: float, method: str, draws: int | None, seed: int
     ) -> "Solver":
-        if not 0 < (p_star := number("p_star", p_star)) <= 1 - 1e-9:
+        if not 0 < (p_star := number("p_star", p_star)) <= 1 - LEAST_MISS:
             raise ValueError(f"p_star must be above 0 and at most 1 - 1e-9; got p_star={p_star}")
         method = chosen("method", _arguments.METHOD, method)
         draws = None if draws is None else whole("draws", draws, 1000, 10**7)

@@ -115,7 +115,7 @@ def _separation(k: Array, p0: Array, p1: Array, d: Array, df: Scalar) -> Array:
 
 
 def _residual(k: Array, p1: Array, d: Array, df: Array | None, x: Array) -> Array:
-    lower = p1 < 0.5
+    lower, target = normal.smaller_tail(p1)
     gap = jnp.sinh(x)
     tail = _tail(k, larger(d + gap, 0), gap, df, lower, 1 - p1)
-    return normal.tail_margin(tail, jnp.where(lower, p1, 1 - p1), lower)
+    return normal.tail_margin(tail, target, lower)

@@ -21,6 +21,7 @@ from ranksel._numerics.elementary import (
     log,
     log_complement,
     log_of_side,
+    side_of_log,
     snap,
 )
 from ranksel._numerics.panels import Panel, march
@@ -67,7 +68,7 @@ def tail(
         here, further = jnp.split(jax.vmap(law.tail)(jnp.hstack([x, moved(x)])).log_side(False), 2)
         density = own * jnp.exp((own - 1) * here + jax.vmap(law.log_density_of_log)(x))
         log_all = m * log_of_side(-jnp.expm1(each * further), jnp.exp(each * further))
-        return panel.integrate(density * jnp.where(lower, jnp.exp(log_all), -jnp.expm1(log_all)))
+        return panel.integrate(density * side_of_log(log_all, lower))
 
     depth = normal.depth(smallest)
     first = gamma.rough_log_quantile(-jnp.sqrt(2 * (depth + jnp.log(own))), shape)
@@ -88,29 +89,41 @@ def pcs(race: Race, shape: Scalar, b: Array) -> Array:
     return snap(1 - _tail(race, shape, b, jnp.zeros_like(b, bool), jnp.ones_like(b)), 0, 1)
 
 
-def _margin(unit: Array, shape: Scalar, x: Array) -> Array:
+def _power(shape: Scalar) -> Scalar:
     """Below shape 1/2 the chance rises like b^(2 shape) from 0, so that is the unknown there."""
+    return lax.stop_gradient(larger(0.5 / shape, 1)) if isinstance(shape, Array) else 1.0
+
+
+def _margin(unit: Array, shape: Scalar, x: Array) -> Array:
     if not isinstance(shape, Array):
         return unit * jnp.sinh(x)
-    power = lax.stop_gradient(larger(0.5 / shape, 1))
-    return unit * jnp.exp(power * log(jnp.sinh(larger(x, 1e-30))))
+    return unit * jnp.exp(_power(shape) * log(jnp.sinh(larger(x, 1e-30))))
 
 
 def _residual(race: Race, shape: Array | None, p: Array, unit: Array, x: Array) -> Array:
-    lower, given = p < 0.5, 1.0 if shape is None else shape
-    target = jnp.where(lower, p, 1 - p)
+    given = 1.0 if shape is None else shape
+    lower, target = normal.smaller_tail(p)
     found = _tail(race, given, _margin(unit, given, x), lower, lax.stop_gradient(target))
     return normal.tail_margin(found, target, lower)
 
 
+def _spread(count: Array, shape: Scalar) -> Array:
+    """Roughly that of the least of ``count`` variables."""
+    if not isinstance(shape, Array):
+        return 1 / count
+    z = -normal.rough_max_quantile(jnp.asarray([-2.0, -0.3], count.dtype), count)
+    return -jnp.diff(jnp.exp(gamma.rough_log_quantile(z, shape)))[0] / 2
+
+
 def constant(race: Race, k: Array, shape: Scalar, p: Array) -> Array:
     """A Python float for ``shape`` means 1."""
-    general, unit = shape if isinstance(shape, Array) else None, 1 / race.each
-    if general is not None:
-        z = -normal.rough_max_quantile(jnp.asarray([-2.0, -0.3], p.dtype), race.each)
-        unit = -jnp.diff(jnp.exp(gamma.rough_log_quantile(z, general)))[0] / 2
-    start = jnp.arcsinh(jnp.maximum(lead.rough_quantile(k - 1, p), 0.01))
+    general, unit = shape if isinstance(shape, Array) else None, _spread(race.each, shape)
+    start, most = jnp.maximum(lead.rough_quantile(k - 1, p), 0.01), 12.0
+    if race.m is None:
+        # The chance leaves 1 / k on the scale of the rivals' least, which is far narrower.
+        finer = larger(_spread(race.own, shape), by_precision(p, 1e-200, 1e-20))
+        start, unit, most = start * (unit / finer) ** (1 / _power(shape)), finer, 50.0
     unit, by_chance = lax.stop_gradient(unit), p * k <= 1 + by_precision(p, 1e-11, 1e-5)
     residual = Partial(_residual, race, general, p, unit)
-    x = find_root(residual, jnp.where(by_chance, jnp.nan, start), 0.0, 12.0)
+    x = find_root(residual, jnp.where(by_chance, jnp.nan, jnp.arcsinh(start)), 0.0, most)
     return jnp.where(by_chance, 0, snap(_margin(unit, shape, x), 0, jnp.inf))

@@ -77,8 +77,7 @@ def pcs(m: Array, shape: Array, b: Array, smaller_is_better: bool) -> Array:
 
 
 def _residual(race: _Beaten | gamma_minima.Race, shape: Array, p: Array, x: Array) -> Array:
-    lower = p < 0.5
-    target = jnp.where(lower, p, 1 - p)
+    lower, target = normal.smaller_tail(p)
     found = _tail(race, shape, jnp.sinh(x) / jnp.sqrt(shape), lower, lax.stop_gradient(target))
     return normal.tail_margin(found, target, lower)
 

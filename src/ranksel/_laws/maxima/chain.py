@@ -17,7 +17,7 @@ from jax.tree_util import Partial
 
 from ranksel._distributions import normal
 from ranksel._laws.maxima import lead
-from ranksel._numerics.elementary import larger, log_complement, smaller, snap
+from ranksel._numerics.elementary import larger, log_complement, side_of_log, smaller, snap
 from ranksel._numerics.roots import find_root
 
 _NODES = 512
@@ -45,7 +45,7 @@ def _log_chance(m: Array, t: Array, lower: Array, d: Array) -> Array:
 
     log_rest = m * normal.log_cdf(x + d)
     links = jnp.where(jnp.isnan(d), 0, jnp.minimum(t, _LINKS))
-    rest = jnp.where(lower, jnp.exp(log_rest), -jnp.expm1(log_rest))
+    rest = side_of_log(log_rest, lower)
     first: tuple[Array, ...] = 0 * d, rest, 0 * d, 0 * d
     totals = jnp.stack(lax.while_loop(lambda state: state[0] < links, link, first)[2:])
     last, previous = jnp.where(

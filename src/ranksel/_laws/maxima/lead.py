@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from ranksel._distributions import chi, normal
 from ranksel._laws.maxima.lead_start import COEFFICIENTS
-from ranksel._numerics.elementary import Scalar, fitted, log, snap
+from ranksel._numerics.elementary import Scalar, fitted, log, side_of_log, snap
 from ranksel._numerics.roots import find_root
 
 _NEGLIGIBLE_BEYOND = 15.0  # the lead exceeds this with probability 1e-20 at m = 10^6
@@ -83,7 +83,7 @@ def _tail(
 def cdf(m: Array, d: Array, df: Scalar) -> Array:
     """L(m, d)."""
     above = d >= 0
-    power = jnp.where(above, -jnp.expm1(_log_power(m)), jnp.exp(_log_power(m)))
+    power = side_of_log(_log_power(m), ~above)
     tail = _tail(power, m, d, chi.degrees(df), jnp.zeros_like(above))
     return snap(jnp.where(above, 1 - tail, tail), 0, 1)
 
@@ -112,7 +112,6 @@ def quantile(m: Array, p: Array, df: Scalar) -> Array:
 
 
 def _residual(power: Array, m: Array, p: Array, df: Array | None, x: Array) -> Array:
-    lower = p < 0.5
-    target = jnp.where(lower, p, 1 - p)
+    lower, target = normal.smaller_tail(p)
     tail = _tail(power, m, x if df is None else jnp.sinh(x), df, lower, 1 - p)
     return normal.tail_margin(tail, target, lower)

@@ -13,7 +13,7 @@ from jax.tree_util import Partial
 
 from ranksel._distributions import normal
 from ranksel._distributions.studentised import Statistic
-from ranksel._numerics.elementary import larger, log_of_side, magnitude, polynomial
+from ranksel._numerics.elementary import larger, log_of_side, magnitude, polynomial, side_of_log
 from ranksel._numerics.loops import add_up
 from ranksel._numerics.panels import Panel, Zones, march
 
@@ -63,7 +63,7 @@ def _tail(
             counts,
         )
         density = normal.pdf(z) * (_narrowed(z, change) if equal else 1)
-        return panel.integrate(density * jnp.where(lower, jnp.exp(log_all), -jnp.expm1(log_all)))
+        return panel.integrate(density * side_of_log(log_all, lower))
 
     count, depth = counts.sum(), normal.depth(smallest) + jnp.where(narrow, 14, 0)
     reach = jnp.sqrt(2 * depth)

@@ -11,13 +11,13 @@ from jax import Array, lax
 from jax.tree_util import Partial
 
 from ranksel._distributions import chi, normal
-from ranksel._numerics.elementary import Scalar, log_complement, snap
+from ranksel._numerics.elementary import Scalar, log_complement, side_of_log, snap
 from ranksel._numerics.roots import find_root
 
 
 def _residual(m: Array, p: Array, df: Array, x: Array) -> Array:
-    h, lower = jnp.sinh(x), p < 0.5
-    target = jnp.where(lower, p, 1 - p)
+    h = jnp.sinh(x)
+    lower, target = normal.smaller_tail(p)
     flat_below, unbounded = 0.3 / jnp.abs(h), 1e30 + 0 * h  # a falling function, with no zero
 
     def given(v: Scalar) -> Array:
@@ -31,7 +31,7 @@ def _residual(m: Array, p: Array, df: Array, x: Array) -> Array:
             batch=16,
         )
         log_all = m * log_complement(beaten)
-        return jnp.where(lower, jnp.exp(log_all), -jnp.expm1(log_all))
+        return side_of_log(log_all, lower)
 
     tail = chi.average(
         given,

@@ -9,7 +9,7 @@ from jax.tree_util import Partial
 from ranksel._distributions import normal
 from ranksel._distributions.errors import Law
 from ranksel._distributions.studentised import Statistic
-from ranksel._numerics.elementary import log_complement
+from ranksel._numerics.elementary import log_complement, side_of_log
 from ranksel._numerics.panels import Panel, march, next_knot
 
 
@@ -19,9 +19,7 @@ def _tail(law: Law, k: Array, w: Array, lower: Array, smallest: Array) -> Array:
         log_above = law.log_sf(y)
         density = k * law.pdf(y) * jnp.exp((k - 1) * log_above)
         log_within = (k - 1) * log_complement(law.sf(y + w) * jnp.exp(-log_above))
-        return panel.integrate(
-            density * jnp.where(lower, jnp.exp(log_within), -jnp.expm1(log_within))
-        )
+        return panel.integrate(density * side_of_log(log_within, lower))
 
     depth = normal.depth(smallest)
     first = law.rough_quantile(jnp.exp(-depth) / k, 1 - jnp.exp(-depth) / k)

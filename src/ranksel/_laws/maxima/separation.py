@@ -38,8 +38,8 @@ def quantile(m: Array, t: Scalar, p: Array) -> Array:
 
 
 def _residual(many: Array, few: Array, p: Array, d: Array) -> Array:
-    lower = p < 0.5
-    log_target = jnp.log(jnp.where(lower, p, 1 - p))
+    lower, target = normal.smaller_tail(p)
+    log_target = jnp.log(target)
     depth = by_precision(p, 32.0, 18.0)
     log_negligible = log_target - depth
     first = normal.rough_max_quantile(jnp.where(lower, log_negligible, -depth), many)

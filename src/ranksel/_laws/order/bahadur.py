@@ -125,6 +125,6 @@ def _narrow_residual(allowance: Array, beta_star: Array, f: Array) -> Array:
     dropped = jnp.sum(
         weights * normal.pdf(x) * (normal.cdf(-x - allowance) + normal.cdf(x - allowance))
     )
-    small = beta_star < 0.5
+    small, target = normal.smaller_tail(beta_star)
     tail = jnp.where(small, rate, dropped + normal.cdf(f - allowance) * inside)
-    return normal.tail_margin(tail, jnp.where(small, beta_star, 1 - beta_star), ~small)
+    return normal.tail_margin(tail, target, ~small)

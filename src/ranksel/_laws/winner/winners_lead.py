@@ -30,8 +30,9 @@ def _rough_u(alpha: Array, df: Array | None) -> Scalar:
 def _quantile_residual(
     law: Law, means: Array, counts: Array, p: Array, df: Array | None, x: Array
 ) -> Array:
-    tail, lower = exceeds(law, means, counts, jnp.exp(x), df, 1 - p), p < 0.5
-    return normal.tail_margin(jnp.where(lower, 1 - tail, tail), jnp.where(lower, p, 1 - p), lower)
+    lower, target = normal.smaller_tail(p)
+    tail = exceeds(law, means, counts, jnp.exp(x), df, 1 - p)
+    return normal.tail_margin(jnp.where(lower, 1 - tail, tail), target, lower)
 
 
 def quantile(law: Law, means: Array, counts: Array, p: Array, df: Array | None) -> Array:
