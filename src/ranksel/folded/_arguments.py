@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, TypeAlias
 
-from ranksel._vocabulary import above_chance, guarantee
+from ranksel._vocabulary import above_chance, guarantee, sample_too_large
 
 P0: TypeAlias = Annotated[
     Any, guarantee("guaranteed probability of keeping a control that is best")
@@ -12,3 +12,4 @@ P1: TypeAlias = Annotated[
 ]
 
 BEAT_CHANCE = above_chance("p0"), above_chance("p1")
+TOO_LARGE = sample_too_large("raise delta_star, or lower p0 or p1")

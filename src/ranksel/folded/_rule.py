@@ -9,8 +9,8 @@ from ranksel._contract.domain import Number
 from ranksel._contract.procedure import Count, Real, procedure
 from ranksel._laws.bias import bias_configuration, least_bias
 from ranksel._laws.maxima import lead
-from ranksel._vocabulary import Challengers, Df, positive, sample_too_large, within_limit
-from ranksel.folded._arguments import BEAT_CHANCE, P0, P1
+from ranksel._vocabulary import Challengers, Df, positive, within_limit
+from ranksel.folded._arguments import BEAT_CHANCE, P0, P1, TOO_LARGE
 
 _Delta = Annotated[
     Any, Number("the best population's lead in absolute mean, in standard errors", 0, brackets="[)")
@@ -97,9 +97,7 @@ def constants(k: Challengers, p0: P0, p1: P1, *, df: Df = math.inf) -> Constants
     return Constants(*least_bias.constants(k, p0, p1, df))
 
 
-@procedure(
-    *BEAT_CHANCE, result="n", past_limit=sample_too_large("raise delta_star, or lower p0 or p1")
-)
+@procedure(*BEAT_CHANCE, result="n", past_limit=TOO_LARGE)
 def sample_size(k: Challengers, p0: P0, p1: P1, delta_star: _DeltaStar) -> Count:
     """Observations per population for the least-bias rule when the variance is known.
 

@@ -14,8 +14,8 @@ from ranksel._contract.procedure import Count, Real, procedure
 from ranksel._laws.bias import least_bias
 from ranksel._laws.maxima import stein
 from ranksel._numerics.minimise import minimising_integer
-from ranksel._vocabulary import MAX_N, Challengers, positive, sample_too_large, within_limit
-from ranksel.folded._arguments import BEAT_CHANCE, P0, P1
+from ranksel._vocabulary import MAX_N, Challengers, positive, within_limit
+from ranksel.folded._arguments import BEAT_CHANCE, P0, P1, TOO_LARGE
 
 _DeltaStar = Annotated[
     Any, positive("least lead in absolute mean worth detecting, in the data's units")
@@ -47,8 +47,6 @@ _PoolControl = Annotated[
         (False, True),
     ),
 ]
-
-_TOO_LARGE = sample_too_large("raise delta_star, or lower p0 or p1")
 
 
 class SecondStage(NamedTuple):
@@ -106,7 +104,7 @@ def _best_first_stage(
     return FirstStage(jnp.where(largest == jnp.inf, largest, n0), regret)
 
 
-@procedure(*BEAT_CHANCE, past_limit=_TOO_LARGE)
+@procedure(*BEAT_CHANCE, past_limit=TOO_LARGE)
 def second_stage(
     k: Challengers,
     p0: P0,
@@ -162,7 +160,7 @@ def expected_size(
         "sigma_low must be at most sigma_high",
         lambda sigma_low, sigma_high: sigma_low <= sigma_high,
     ),
-    past_limit=_TOO_LARGE,
+    past_limit=TOO_LARGE,
     heavy=True,
 )
 def minimax_first_stage(
@@ -198,7 +196,7 @@ def minimax_first_stage(
 @procedure(
     *BEAT_CHANCE,
     Requires("weights must not all be 0", lambda weights: weights.max(axis=-1) > 0),
-    past_limit=_TOO_LARGE,
+    past_limit=TOO_LARGE,
     heavy=True,
 )
 def prior_first_stage(
