@@ -4,7 +4,7 @@ import itertools
 import math
 
 import numpy as np
-from reference import panels
+from reference import over_u, panels
 from scipy import optimize, special, stats
 
 FAR = 90.0
@@ -13,9 +13,10 @@ FAR = 90.0
 class Errors:
     """A SciPy law, with panels that break wherever a shifted copy of it has a kink."""
 
-    def __init__(self, law, kinks=(), cdf=None, step=0.5):
-        self.cdf, self.pdf, self.kinks = cdf or law.cdf, law.pdf, np.array(kinks, float)
-        self.ends = law.ppf(1e-20), law.isf(1e-20)
+    def __init__(self, law, kinks=(), log_cdf=None, step=0.5, tail=1e-20):
+        self.cdf, self.pdf, self.kinks = law.cdf, law.pdf, np.array(kinks, float)
+        self.log_cdf = log_cdf or law.logcdf
+        self.ends = law.ppf(tail), law.isf(tail)
         self.grid = np.linspace(*self.ends, math.ceil(np.ptp(self.ends) / step))
         self.fixed = self.rule([])
 
@@ -30,21 +31,13 @@ class Errors:
             if self.kinks.size
             else self.fixed
         )
-        with np.errstate(over="ignore"):
-            return (self.cdf(y + gaps[:, None]) ** np.reshape(counts, (-1, 1))).prod(0) @ weights
+        with np.errstate(over="ignore", divide="ignore"):
+            logs = self.log_cdf(y + gaps[:, None]) * np.reshape(counts, (-1, 1))
+            return np.exp(logs.sum(0)) @ weights
 
     def lead_exceeds(self, theta, z, df=math.inf):
         if df < math.inf:
-            marks = abs(np.subtract.outer(theta, theta)).ravel() / z
-            u, weights = panels(
-                np.r_[0, np.geomspace(1e-3, 0.3, 5), np.arange(0.5, 9, 0.4), marks[marks < 9]]
-            )
-            weights = weights * stats.chi.pdf(u, df, scale=df**-0.5)
-            return sum(
-                w * self.lead_exceeds(theta, z * x)
-                for x, w in zip(u, weights, strict=True)
-                if w > 1e-17
-            )
+            return over_u(lambda w: self.lead_exceeds(theta, w), df, z)
         return sum(self.ahead(own - np.delete(theta, i) - z) for i, own in enumerate(theta))
 
     def pcs(self, k, delta):
@@ -70,9 +63,18 @@ class Errors:
         return [delta for delta in found if delta is not None]
 
 
-NAMED = {
-    "normal": Errors(stats.norm(), cdf=special.ndtr, step=0.7),
-    "logistic": Errors(stats.logistic(), cdf=special.expit, step=2),
-    "laplace": Errors(stats.laplace(), [0], lambda x: 0.5 - np.sign(x) * np.expm1(-abs(x)) / 2, 2),
-    "gumbel": Errors(stats.gumbel_r(), cdf=lambda x: np.exp(-np.exp(-x)), step=1),
-}
+def _laplace_log_cdf(x):
+    return np.where(x < 0, x - math.log(2), np.log1p(-np.exp(-abs(x)) / 2))
+
+
+def named(fineness=1, tail=1e-20):
+    """The four named laws. A million populations need a ``fineness`` of 3 and a thinner tail."""
+    return {
+        "normal": Errors(stats.norm(), [], special.log_ndtr, 0.7 / fineness, tail),
+        "logistic": Errors(stats.logistic(), [], special.log_expit, 2 / fineness, tail),
+        "laplace": Errors(stats.laplace(), [0], _laplace_log_cdf, 2 / fineness, tail),
+        "gumbel": Errors(stats.gumbel_r(), [], lambda x: -np.exp(-x), 1 / fineness, tail),
+    }
+
+
+NAMED = named()

@@ -1,28 +1,12 @@
 """Slow, plain versions of the multivariate normal integrals. Nothing here comes from ranksel."""
 
+import functools
 import itertools
 import math
 
 import numpy as np
-from reference import panels, phi
+from reference import over_u, panels, phi
 from scipy import integrate, special
-
-
-def over_u(function, df, x, step=0.03):
-    """E[function(x U)], by a dense trapezoid rule in log U. The function takes one number."""
-    if math.isinf(df):
-        return function(x)
-    low, high = (
-        np.log(2 * inverse(df / 2, 1e-22) / df) / 2
-        for inverse in (special.gammaincinv, special.gammainccinv)
-    )
-    s = np.arange(low, high, min(step, 0.4 / math.sqrt(df)))
-    weights = np.exp(df * (s - np.expm1(2 * s) / 2))
-    w = x * np.exp(s)
-    # Outside these sizes the function has reached its limits.
-    distinct, place = np.unique(np.clip(abs(w), 1e-13, 40), return_inverse=True)
-    values = np.array([function(math.copysign(size, x)) for size in distinct])
-    return weights @ values[place] / weights.sum()
 
 
 def log_between(low, high):
@@ -36,33 +20,42 @@ def log_between(low, high):
 def factor_log_terms(lower, upper, loadings, counts=1):
     """For X_i = l_i Z + noise: weights over Z, and the log chance of the rectangle given each."""
     own = np.sqrt((1 - loadings) * (1 + loadings))
+    step = 1 / math.sqrt(1 + 1.5 * math.log(np.sum(counts * np.ones(own.size))))
     limits, steep = np.stack([lower, upper]), abs(loadings) > 0.05
-    marks = (limits[:, steep, None] + own[steep, None] * np.arange(-10, 10, 0.2)) / loadings[
+    marks = (limits[:, steep, None] + own[steep, None] * np.arange(-10, 10.1, step)) / loadings[
         steep, None
     ]
-    z, weights = panels(np.r_[np.arange(-11, 11.1, 0.5), marks[abs(marks) < 11]])
+    z, weights = panels(np.r_[np.arange(-11, 11.1, 1.0), marks[abs(marks) < 11]])
     low, high = (limits[..., None] - loadings[:, None] * z) / own[:, None]
     return weights * phi(z), np.sum(np.reshape(counts, (-1, 1)) * log_between(low, high), axis=0)
 
 
-def max_tails(x, odds, counts, df, two_sided):
-    """P(max <= x) and its complement; ``odds`` is rho / (1 - rho), or n_i / n_0."""
-    odds = np.atleast_1d(odds)
+@functools.lru_cache(maxsize=1)
+def _known_max_tails(odds, counts, two_sided):
+    odds = np.array(odds)
 
+    @functools.cache
     def known(w):
         lower = np.full(odds.size, -w if two_sided else -1e30)
         weights, logs = factor_log_terms(lower, w + 0 * odds, np.sqrt(odds / (1 + odds)), counts)
         return np.array([weights @ np.exp(logs), -weights @ np.expm1(logs)])
 
-    return over_u(known, df, x, 0.1 / (1 + math.log(np.sum(counts * np.ones(odds.size)))))
+    return known
 
 
-def range_tails(x, k, df):
-    """P(range <= x) and its complement, integrating over the largest."""
-    z, weights = panels(np.arange(-10, 12, 0.125))
+def max_tails(x, odds, counts, df, two_sided):
+    """P(max <= x) and its complement; ``odds`` is rho / (1 - rho), or n_i / n_0."""
+    return over_u(_known_max_tails(tuple(np.atleast_1d(odds)), counts, two_sided), df, x)
+
+
+@functools.lru_cache(maxsize=1)
+def _known_range_tails(k):
+    z = np.arange(-10, 12, 1 / 25)
     log_below = special.log_ndtr(z)
-    weights = weights * k * phi(z) * np.exp((k - 1) * log_below)
+    weights = k / 25 * phi(z) * np.exp((k - 1) * log_below)
+    z, log_below, weights = (x[weights > 1e-30] for x in (z, log_below, weights))
 
+    @functools.cache
     def known(w):
         share = np.exp(special.log_ndtr(z - w) - log_below)
         logs = (k - 1) * np.where(
@@ -70,7 +63,19 @@ def range_tails(x, k, df):
         )
         return np.array([weights @ np.exp(logs), -weights @ np.expm1(logs)])
 
-    return over_u(known, df, x, 0.1 / (1 + math.log(k)))
+    return known
+
+
+def range_tails(x, k, df):
+    """P(range <= x) and its complement, integrating over the largest."""
+    return over_u(_known_range_tails(k), df, x)
+
+
+def keep_chances(theta, d, df):
+    """Each population's chance of coming within d U of the largest."""
+    z = np.arange(-9, 9.1, 0.2)
+    shifted = z + (theta[:, None] - theta + np.diag(np.full(theta.size, np.inf)))[..., None]
+    return over_u(lambda w: special.ndtr(shifted + w).prod(1) @ phi(z) * 0.2, df, d)
 
 
 def factor_rectangle(lower, upper, loadings, df=math.inf):
@@ -81,7 +86,7 @@ def factor_rectangle(lower, upper, loadings, df=math.inf):
         weights, logs = factor_log_terms(*limits, loadings)
         return weights @ np.exp(logs)
 
-    return over_u(known, df, 1.0, 0.1)
+    return over_u(known, df)
 
 
 def markov_rectangle(lower, upper, rho):

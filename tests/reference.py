@@ -3,16 +3,17 @@
 Nothing here comes from ranksel. Functions named ``*_miss`` return 1 - P with relative accuracy.
 """
 
+import functools
 import itertools
 import math
 from fractions import Fraction
 
 import mpmath
 import numpy as np
-from scipy import special, stats
+from scipy import integrate, optimize, special, stats
 
 _NODES, _WEIGHTS = special.roots_legendre(12)
-_SCORES = np.linspace(-11, 11, 177)
+_SCORES = np.linspace(-11, 11, 67)
 
 
 def panels(breaks):
@@ -25,30 +26,61 @@ def phi(x):
     return np.exp(-x * x / 2) / math.sqrt(2 * math.pi)
 
 
-def over_u(function, df, *scales):
-    """E[function(U)], for a function that changes where U times one of the scales is 0 to 16."""
-    if math.isinf(df):
-        return function(np.ones(1))[0]
-    tails = special.ndtr(np.linspace(-11.5, 0, 24))
-    squares = np.r_[special.gammaincinv(df / 2, tails), special.gammainccinv(df / 2, tails)]
-    breaks = np.log(2 * squares / df) / 2
-    marks = np.log(np.r_[np.geomspace(1e-4, 1, 10), np.arange(1.3, 16, 0.35)])
-    extra = np.concatenate(
-        [marks - math.log(abs(s)) for s in scales if s] + [np.arange(-70, 2.0, 2)]
-    )
-    s, weights = panels(np.r_[breaks, extra[(extra > breaks.min()) & (extra < breaks.max())]])
-    weights = weights * np.exp(df * (s - np.expm1(2 * s) / 2))
-    return weights @ function(np.exp(s)) / weights.sum()
+def over_u(function, df, x=1.0, scales=(1.0,)):
+    """E[function(x U)] by QUADPACK in log |x U|, for a function of one number.
+
+    The function changes where its argument times one of the scales is 0 to 16. Each of its results
+    keeps its relative accuracy down to 1e-9. The nodes hardly ever move with x, so a cached
+    function serves both ends of a secant.
+    """
+    if math.isinf(df) or x == 0:
+        return function(x)
+    centre, unit = math.log(abs(x)), 2.0 ** math.floor(-math.log2(df) / 2)
+    ends = special.gammaincinv(df / 2, 1e-24), special.gammainccinv(df / 2, 1e-24)
+    low, high = np.ceil((centre + np.log(2 * np.array(ends) / df) / 2) / unit - [1, 0]) * unit
+    marks = np.r_[
+        unit * (round(centre / unit) + np.array([-6, -2, 2])),
+        *(np.log([1e-4, 0.03, 0.7, 3, 6, 14]) - math.log(abs(s)) for s in scales if s),
+    ]
+    at = functools.cache(lambda v: np.append(function(math.copysign(math.exp(v), x)), 1))
+
+    def part(i):
+        def integrand(v):
+            s = v - centre
+            return math.exp(df * (s - math.expm1(2 * s) / 2)) * at(v)[i]
+
+        inside = marks[(marks > low) & (marks < high)]
+        options = {"epsabs": 1e-21 * unit, "epsrel": 1e-11, "limit": 100, "full_output": True}
+        return integrate.quad(integrand, low, high, points=inside, **options)[0]
+
+    *parts, total = map(part, range(at(low).size))
+    return np.squeeze(np.array(parts) / total)[()]
+
+
+def u_quantile(p, df):
+    """The quantile of U. SciPy's own loses digits in the lower tail once df is in the millions."""
+    ends = special.gammaincinv(df / 2, 1e-28), special.gammainccinv(df / 2, 1e-20)
+    low, high = np.log(2 * np.array(ends) / df) / 2
+
+    def mass(top):
+        s, weights = panels(np.linspace(low, top, 80))
+        return weights @ np.exp(df * (s - np.expm1(2 * s) / 2))
+
+    target = p * mass(high)
+    return math.exp(optimize.brentq(lambda top: mass(top) - target, low, high, xtol=1e-15))
+
+
+@functools.lru_cache(maxsize=1)
+def _known_lead_tails(m):
+    y = np.arange(-14, 14, 1 / 20)
+    weights = m / 20 * phi(y) * np.exp((m - 1) * special.log_ndtr(y))
+    y, weights = y[weights > 1e-40], weights[weights > 1e-40]
+    return functools.cache(lambda w: special.ndtr([w - y, y - w]) @ weights)
 
 
 def lead_tails(m, d, df=math.inf):
     """L(m, d) and 1 - L(m, d), integrating over the largest of the m normals."""
-    y, weights = panels(np.arange(-10, 13, 0.25))
-    weights = weights * m * phi(y) * np.exp((m - 1) * special.log_ndtr(y))
-    return tuple(
-        over_u(lambda u, sign=sign: special.ndtr(sign * (d * u[:, None] - y)) @ weights, df, d)
-        for sign in (1, -1)
-    )
+    return over_u(_known_lead_tails(m), df, d)
 
 
 def best_tails(k, t, d):
@@ -63,7 +95,8 @@ def best_tails(k, t, d):
 
 def folded_tails(k, delta, d, df=math.inf):
     """Lee and Lee's p1, and its complement."""
-    w, weights = panels(np.r_[0, np.geomspace(1e-6, 0.2, 16), np.arange(0.2, 10.5, 0.3)])
+    w, weights = panels(np.r_[0, np.geomspace(1e-6, 0.2, 16), np.arange(0.2, 11, 0.5)])
+    weights = 2 * weights * phi(w)
 
     def log_survival(x, excess, mean):
         inside = special.ndtr(excess) - special.ndtr(-x - mean)
@@ -73,15 +106,14 @@ def folded_tails(k, delta, d, df=math.inf):
         return np.where(inside < 0.5, np.log1p(-np.minimum(inside, 0.5)), outside)
 
     def log_wins(u):
-        u = u[:, None]
         control = log_survival(w + d * u, w + (d - delta) * u, delta * u)
         return control + (k - 1) * log_survival(w, w - delta * u, delta * u)
 
     def both_tails(u):
         logs = log_wins(u)
-        return np.stack([np.exp(logs), -np.expm1(logs)], axis=1) @ (2 * weights * phi(w))
+        return np.array([np.exp(logs), -np.expm1(logs)]) @ weights
 
-    return over_u(both_tails, df, delta, d, delta - d)
+    return over_u(both_tails, df, scales=(delta, delta - d))
 
 
 def root_error(tails, x, p):
@@ -94,6 +126,11 @@ def root_error(tails, x, p):
 
 def rank(n, quantile):
     return math.floor((n + 1) * Fraction(quantile).limit_denominator(10**8))
+
+
+def log_of_first(p, q):
+    """log p, given p and 1 - p."""
+    return np.where(q < 0.5, np.log1p(-np.minimum(q, 0.5)), np.log(np.maximum(p, 1e-300)))
 
 
 class OrderStatistic:
@@ -112,14 +149,17 @@ class OrderStatistic:
         return stats.beta.pdf(u, *self.shapes)
 
     def log_cdf(self, u):
-        return self._log(self.cdf(u), self.sf(u))
+        return log_of_first(*self._tails(u))
 
     def log_sf(self, u):
-        return self._log(self.sf(u), self.cdf(u))
+        return log_of_first(*self._tails(u)[::-1])
 
-    @staticmethod
-    def _log(p, q):
-        return np.where(q < 0.5, np.log1p(-np.minimum(q, 0.5)), np.log(np.maximum(p, 1e-300)))
+    def _tails(self, u):
+        """Only the tail away from the mean is computed, which halves the work."""
+        u = np.asarray(u, float)
+        left, tail = u * sum(self.shapes) < self.shapes[0], np.empty(u.shape)
+        tail[left], tail[~left] = self.cdf(u[left]), self.sf(u[~left])
+        return np.where(left, [tail, 1 - tail], [1 - tail, tail])
 
     def breaks(self):
         tails = special.ndtr(-np.abs(_SCORES))
@@ -167,9 +207,15 @@ def control_miss(k, n, c, quantile=0.5, r=None):
     r = r or rank(n, quantile)
     if c >= r:
         return 0.0
+    weights, log_kept = control_terms(n, r, c)
+    return weights @ -np.expm1(k * log_kept)
+
+
+def control_terms(n, r, c):
+    """Weights over the control's bar, and the log chance that one population is above each."""
     treatment, control = OrderStatistic(n, r), OrderStatistic(n, r - c)
     u, weights = between(0, 1, treatment.breaks(), control.breaks())
-    return weights @ (control.pdf(u) * -np.expm1(k * treatment.log_sf(u)))
+    return weights * control.pdf(u), treatment.log_sf(u)
 
 
 def control_pcs_by_counting(k, n, r, c):
@@ -227,3 +273,63 @@ def beta_tails(a, b, x):
             value *= ahead * behind
         if abs(ahead * behind - 1) < 100 * mpmath.eps:
             return value, 1 - value
+
+
+def folded_cdf(x, mean):
+    return mpmath.ncdf(x - abs(mean)) - mpmath.ncdf(-x - abs(mean))
+
+
+def folded_sf(x, mean):
+    return mpmath.ncdf(mean - x) + mpmath.ncdf(-mean - x)
+
+
+def folded_pdf(x, mean):
+    return mpmath.npdf(x - mean) + mpmath.npdf(x + mean)
+
+
+def student(x, df):
+    if df > 1e25:
+        return mpmath.ncdf(x)
+    x, df = mpmath.mpf(x), mpmath.mpf(df)
+    tail = beta_tails(df / 2, 0.5, df / (df + x * x))[0] / 2 if x else mpmath.mpf(0.5)
+    return tail if x < 0 else 1 - tail
+
+
+def folded_pcs_at(means, control, d):
+    """Equations 2.6a and 2.6b."""
+    means, control = np.sort(np.abs(means)), abs(control)
+    start = max(0, min(means[0], control - d) - 12)
+    w, weights = panels(start + np.r_[0, np.geomspace(1e-6, 0.3, 15), np.arange(0.5, 26, 0.3)])
+    values, counts = np.unique(means, return_counts=True)
+
+    def sf(x, mean):
+        return special.ndtr(mean - x) + special.ndtr(-mean - x)
+
+    def pdf(x, mean):
+        return phi(x - mean) + phi(x + mean)
+
+    survive = sf(w, values[:, None])
+    if control <= means[0]:
+        rest = np.prod(survive ** counts[:, None], axis=0) * pdf(w + d, control)
+        return 1 - sf(start + d, control) + weights @ rest
+    counts[0] -= 1
+    rest = np.prod(survive ** counts[:, None], axis=0) * sf(w + d, control)
+    return weights @ (rest * pdf(w, means[0]))
+
+
+def rate_by_optimisation(scores, quantile, delta):
+    """The dual of the variational problem, maximised directly."""
+    ends = np.geomspace(1e-14, 0.01, 30)
+    u, weights = panels(np.r_[ends, 1 - ends, np.linspace(0.01, 0.99, 197)])
+    values = scores(u)
+    drop = integrate.quad(
+        lambda x: scores(quantile + x) - scores(quantile - x), 0, delta, epsabs=1e-13
+    )[0]
+
+    def loss(x):
+        half = (x[1] * values - x[0]) / 2
+        return 2 * weights @ (np.logaddexp(half, -half) - math.log(2)) - x[1] * drop
+
+    return -optimize.minimize(
+        loss, [0, 1], method="Nelder-Mead", options={"xatol": 1e-9, "fatol": 1e-15}
+    ).fun

@@ -1,5 +1,7 @@
 """Random cells that reach the corners of the domain, and checks that several test files share."""
 
+from fractions import Fraction
+
 import jax
 import numpy as np
 
@@ -66,3 +68,32 @@ def quick_jit(function):
     if jax.__version_info__[:2] == (0, 10):
         options["xla_cpu_use_fusion_emitters"] = False
     return jax.jit(function, compiler_options=options)
+
+
+def probabilities(rng, size):
+    tails = (
+        log_uniform(rng, 1e-280, 0.5, size),
+        1 - log_uniform(rng, 1e-15, 0.5, size),
+    )
+    return np.choose(rng.integers(3, size=size), [*tails, rng.random(size)])
+
+
+def problems(rng, quantile, n, narrowest=0.0):
+    """Problems whose widths are some standard deviations of an order statistic of n."""
+    size = quantile.size
+    k = populations(rng, size)
+    below, above, d = np.sqrt(quantile * (1 - quantile) / (n + 2)) * rng.uniform(
+        narrowest, 13, (3, size)
+    )
+    return {
+        "k": k,
+        "t": selected(rng, k),
+        "quantile": quantile,
+        "epsilon": np.minimum(below, quantile),
+        "epsilon_above": np.minimum(above, 1 - quantile),
+        "d": np.minimum(d, rng.uniform(0.3, 1, size)),
+    }
+
+
+def stride(quantile):
+    return np.array([Fraction(level).limit_denominator(1000).denominator for level in quantile])

@@ -120,10 +120,10 @@ def test_kims_bound_over_the_domain(rng):
     for i in range(64):
 
         def tails(gap, i=i):
-            def given(u):
-                return special.ndtr((np.array([[gap], [-gap]]) - z[i] * u) / math.sqrt(2)).sum(0)
+            def given(w):
+                return special.ndtr((np.array([gap, -gap]) - w) / math.sqrt(2)).sum()
 
-            tail = reference.over_u(given, df[i], z[i], z[i] / 3)
+            tail = reference.over_u(given, df[i], z[i])
             return tail, 1 - tail
 
         assert reference.root_error(tails, gap[i], alpha[i]) < 1e-9, (z[i], df[i], alpha[i])

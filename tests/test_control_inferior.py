@@ -164,6 +164,8 @@ def test_competitor_sizes_follow_the_paper():
         shift**2 / 24 / delta**4,
         rtol=1e-9,
     )
+    to_the_end = control.ranks_sample_size(k, p, beta, 1e-6, quantile=[1e-6, 1 - 1e-6])
+    assert_allclose(to_the_end, shift**2 / 24 / 1e-24, rtol=1e-9)
     for density in (None, 0.7):
         height = density or reference.phi(special.ndtri(quantile))
         found = control.means_sample_size(k, p, beta, delta, quantile=quantile, density=density)
@@ -188,24 +190,6 @@ def test_competitor_sizes_deliver_about_beta_star(rng, rule):
     )
 
 
-def rate_by_optimisation(scores, quantile, delta):
-    """The dual of the variational problem, maximised directly."""
-    ends = np.geomspace(1e-14, 0.01, 30)
-    u, weights = reference.panels(np.r_[ends, 1 - ends, np.linspace(0.01, 0.99, 197)])
-    values = scores(u)
-    drop = integrate.quad(
-        lambda x: scores(quantile + x) - scores(quantile - x), 0, delta, epsabs=1e-13
-    )[0]
-
-    def loss(x):
-        half = (x[1] * values - x[0]) / 2
-        return 2 * weights @ (np.logaddexp(half, -half) - math.log(2)) - x[1] * drop
-
-    return -optimize.minimize(
-        loss, [0, 1], method="Nelder-Mead", options={"xatol": 1e-9, "fatol": 1e-15}
-    ).fun
-
-
 @pytest.mark.parametrize(
     ("given", "scores"),
     [
@@ -216,7 +200,9 @@ def rate_by_optimisation(scores, quantile, delta):
 )
 def test_efficiency_for_any_scores(given, scores):
     quantile, delta = np.array([0.5, 0.5, 0.2, 0.9]), np.array([0.05, 0.45, 0.2, 0.07])
-    rates = [rate_by_optimisation(scores, *cell) for cell in zip(quantile, delta, strict=True)]
+    rates = [
+        reference.rate_by_optimisation(scores, *cell) for cell in zip(quantile, delta, strict=True)
+    ]
     found = control.ranks_efficiency(delta, quantile=quantile, scores=given)
     assert_allclose(
         found * control.bahadur_rate(delta, quantile=quantile), rates, rtol=1e-8, atol=1e-13

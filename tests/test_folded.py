@@ -7,7 +7,6 @@ import reference
 import sampling
 from numpy.testing import assert_allclose, assert_array_equal
 from sampling import SURE
-from scipy import stats
 
 from ranksel import folded
 
@@ -78,23 +77,6 @@ def test_rule_keeps_both_guarantees(rng, two_stage):
     sampling.assert_frequency(choice(delta_star * np.array([1, 0, 1, -1])) == 1, 0.8)
 
 
-def pcs_by_quadrature(means, control, d):
-    """Equations 2.6a and 2.6b."""
-    means, control = np.sort(np.abs(means)), abs(control)
-    start = max(0, min(means[0], control - d) - 12)
-    w, weights = reference.panels(
-        start + np.r_[0, np.geomspace(1e-6, 0.1, 15), np.arange(0.2, 26, 0.1)]
-    )
-    values, counts = np.unique(means, return_counts=True)
-    survive = stats.foldnorm.sf(w, values[:, None])
-    if control <= means[0]:
-        rest = np.prod(survive ** counts[:, None], axis=0) * stats.foldnorm.pdf(w + d, control)
-        return stats.foldnorm.cdf(start + d, control) + weights @ rest
-    counts[0] -= 1
-    rest = np.prod(survive ** counts[:, None], axis=0) * stats.foldnorm.sf(w + d, control)
-    return weights @ (rest * stats.foldnorm.pdf(w, means[0]))
-
-
 @pytest.mark.parametrize("k", [1, 4, 3000])
 def test_pcs_at_any_means(rng, k):
     size = 12 if k > 100 else 100
@@ -106,7 +88,8 @@ def test_pcs_at_any_means(rng, k):
     means[::3, rng.integers(2)] *= 0.3
     d = rng.uniform(0, 2.5, size) ** 2
     expected = [
-        pcs_by_quadrature(row[1:], row[0], margin) for row, margin in zip(means, d, strict=True)
+        reference.folded_pcs_at(row[1:], row[0], margin)
+        for row, margin in zip(means, d, strict=True)
     ]
     assert_allclose(folded.pcs_at(means[:, 1:], means[:, 0], d), expected, rtol=0, atol=1e-10)
 

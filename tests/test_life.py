@@ -6,30 +6,11 @@ import numpy as np
 import pytest
 import reference
 import sampling
+from life_reference import least_of, log_tails, tails
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from ranksel import life
-
-
-def log_tails(shape, x):
-    below, above = special.gammainc(shape, x), special.gammaincc(shape, x)
-    with np.errstate(divide="ignore"):
-        return np.where(
-            below < 0.5, [np.log(below), np.log1p(-below)], [np.log1p(-above), np.log(above)]
-        )
-
-
-def least_of(n, shape):
-    """Nodes and weights for the least of n gamma variables, through its quantiles."""
-    w, weights = reference.panels(np.arange(-55, 4.2, 0.06 * min(1, 3 * shape)))
-    below, above = -np.expm1(-np.exp(w) / n), np.exp(-np.exp(w) / n)
-    x = np.where(below < 0.5, special.gammaincinv(shape, below), special.gammainccinv(shape, above))
-    return x, weights * np.exp(w - np.exp(w))
-
-
-def tails(weights, logs):
-    return weights @ np.exp(logs), -weights @ np.expm1(logs)
 
 
 @pytest.mark.parametrize("exponential", [True, False])
@@ -87,6 +68,28 @@ def test_the_other_direction(rng):
         assert_allclose([miss, weights @ special.gammaincc(a, x / share[i])], 1 - p[i], rtol=1e-9)
     exponential = life.guaranteed_life_constant(k, n, p, smaller_is_better=True)
     assert_allclose(exponential, np.log((1 - 1 / k) / (1 - p)) / n, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("k", "n", "p", "shape"),
+    [(10**6, 1_392_049, 1 - 2.4e-9, 0.1), (2, 10**7, 0.5208457835627, 0.1303017724)],
+)
+def test_guaranteed_life_at_a_small_shape_and_a_large_n(k, n, p, shape):
+    b, (x, weights) = life.guaranteed_life_constant(k, n, p, shape=shape), least_of(n, shape)
+    log_beyond = n * log_tails(shape, x + b)[1]
+    logs = (k - 1) * reference.log_of_first(-np.expm1(log_beyond), np.exp(log_beyond))
+    assert_allclose(tails(weights, logs)[1], 1 - p, rtol=2e-11)
+
+
+@pytest.mark.parametrize("exponential", [True, pytest.param(False, marks=pytest.mark.exhaustive)])
+def test_the_smallest_of_very_many_near_pure_chance(exponential):
+    k, n, p = 10**6, np.array([70, 10**7, 10**7]), np.array([2e-5, 1.01e-6, 4e-5])
+    shape = np.ones(3) if exponential else np.array([0.1, 0.6, 400])
+    b = life.guaranteed_life_constant(k, n, p, shape=shape, smaller_is_better=True)
+    for i in range(3):
+        x, weights = least_of(n[i] * (k - 1), shape[i])
+        hit = tails(weights, n[i] * log_tails(shape[i], x + b[i])[1])[1]
+        assert_allclose(hit, p[i], rtol=1e-11)
 
 
 def test_two_populations_and_pure_chance():

@@ -92,17 +92,10 @@ def test_keep_chances(rng, known):
     theta = rng.normal(size=(size, 5)) * rng.choice([0, 1, 4, 30], (size, 1))
     d = rng.uniform(-1, 4, size) * rng.choice([1, 1, 10], size)
     df = np.full(size, np.inf) if known else sampling.degrees_of_freedom(rng, size)
-    z, weights = reference.panels(np.arange(-9, 9.1, 0.5))
     found = means.keep_chances(7 + theta / 4, d, std_error=0.25, df=df)
     for i in range(size):
-        gaps = (theta[i, :, None] - theta[i] + np.diag([np.inf] * 5))[..., None]
-
-        def given(u, gaps=gaps, d=d[i]):
-            return special.ndtr(z + gaps + d * u).prod(1) @ (weights * reference.phi(z))
-
-        assert_allclose(
-            found[i], normal_reference.over_u(given, df[i], 1.0, 0.02), rtol=0, atol=1e-10
-        )
+        expected = normal_reference.keep_chances(theta[i], d[i], df[i])
+        assert_allclose(found[i], expected, rtol=0, atol=1e-10)
 
 
 def test_expected_subset_size(rng):

@@ -1,11 +1,9 @@
-from fractions import Fraction
-
 import numpy as np
 import pytest
 import reference
 import sampling
 from numpy.testing import assert_allclose, assert_array_equal
-from sampling import SURE
+from sampling import SURE, problems, stride
 from scipy import special
 
 from ranksel import quantiles
@@ -13,29 +11,8 @@ from ranksel import quantiles
 each_formulation = pytest.mark.parametrize("formulation", ["1A", "1B", "2A", "2B"])
 
 
-def problems(rng, quantile, n, narrowest=0.0):
-    """Problems whose widths are some standard deviations of an order statistic of n."""
-    size = quantile.size
-    k = sampling.populations(rng, size)
-    below, above, d = np.sqrt(quantile * (1 - quantile) / (n + 2)) * rng.uniform(
-        narrowest, 13, (3, size)
-    )
-    return {
-        "k": k,
-        "t": sampling.selected(rng, k),
-        "quantile": quantile,
-        "epsilon": np.minimum(below, quantile),
-        "epsilon_above": np.minimum(above, 1 - quantile),
-        "d": np.minimum(d, rng.uniform(0.3, 1, size)),
-    }
-
-
 def cell(problem, i):
     return {name: values[i] for name, values in problem.items()}
-
-
-def stride(quantile):
-    return np.array([Fraction(level).limit_denominator(1000).denominator for level in quantile])
 
 
 @each_formulation

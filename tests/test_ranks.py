@@ -1,6 +1,5 @@
 """The rank constants, against listing every ranking and against each other."""
 
-import itertools
 import math
 import subprocess
 import sys
@@ -12,43 +11,14 @@ import numpy as np
 import pytest
 import sampling
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import integrate, stats
+from ranks_reference import against_control, all_sums
+from scipy import stats
 
 from ranksel import grid, means, ranks
 from ranksel.ranks import _counting
 
 LEVELS = np.array([0.2, 0.5, 0.6, 0.75, 0.9, 14 / 15, 0.95, 0.99, sampling.SURE])
 EXACT = {"rtol": 0, "atol": 1e-12}
-
-
-def scores_of(name, count):
-    r = np.arange(1, count + 1)
-    if name == "exponential":
-        return np.cumsum(1 / r[::-1])
-    if name == "normal":
-        x = np.linspace(-9, 9, 721)[:, None]
-        density = stats.beta.pdf(stats.norm.cdf(x), r, count + 1 - r) * stats.norm.pdf(x)
-        return integrate.trapezoid(x * density, x, axis=0)
-    return r
-
-
-def labellings(sizes):
-    """Every order in which the groups' observations can come: a row for each."""
-    if len(sizes) == 1:
-        return np.zeros((1, sizes[0]), int)
-    rest, rows = labellings(sizes[:-1]), []
-    for taken in itertools.combinations(range(sum(sizes)), sizes[-1]):
-        rows.append(np.insert(rest, np.array(taken) - np.arange(sizes[-1]), len(sizes) - 1, axis=1))
-    return np.concatenate(rows)
-
-
-def all_sums(sizes, scores="ranks", blocks=1):
-    labels = labellings(sizes)
-    one = np.stack([(labels == i) @ scores_of(scores, sum(sizes)) for i in range(len(sizes))], 1)
-    sums = one
-    for _ in range(blocks - 1):
-        sums = (sums[:, None] + one).reshape(-1, len(sizes))
-    return sums
 
 
 def assert_listed(found, losses, sign=1):
@@ -89,14 +59,6 @@ def test_unequal_sizes(sizes, scores):
     assert_listed(ranks.unequal_ratio_constant(sizes, LEVELS, scores=scores), top / mean)
     found = ranks.threshold_constant(len(sizes), sizes[1], LEVELS, total=sum(sizes), scores=scores)
     assert_listed(found, -sums[:, 1], -1)
-
-
-def against_control(sizes, scores):
-    labels, sums = labellings(sizes), []
-    for i in range(1, len(sizes)):
-        pair = labels[(labels == 0) | (labels == i)].reshape(len(labels), -1)
-        sums.append((pair == i) @ scores_of(scores, sizes[0] + sizes[i]))
-    return np.transpose(sums)
 
 
 @pytest.mark.parametrize("scores", ["ranks", "normal"])

@@ -8,6 +8,8 @@ import pytest
 import reference
 import sampling
 from numpy.testing import assert_allclose, assert_array_equal
+from reference import folded_cdf, folded_pdf, folded_sf, student
+from sampling import probabilities
 from scipy import special as scipy_special
 
 from ranksel import special
@@ -27,14 +29,6 @@ def shapes(rng, size):
         )
 
     return one(), one()
-
-
-def probabilities(rng, size):
-    tails = (
-        sampling.log_uniform(rng, 1e-280, 0.5, size),
-        1 - sampling.log_uniform(rng, 1e-15, 0.5, size),
-    )
-    return np.choose(rng.integers(3, size=size), [*tails, rng.random(size)])
 
 
 def test_both_beta_tails_over_the_domain(rng):
@@ -76,6 +70,13 @@ def test_beta_inverse_over_the_domain(rng):
         rows = side * (p - 0.5) < 0
         assert np.all((side * (tail(a, b, below) - target) <= 0)[rows])
         assert np.all((side * (tail(a, b, above) - target) >= 0)[rows])
+
+
+def test_beta_inverse_far_in_the_tail_of_small_shapes():
+    a, b, p = [0.1, 0.6, 0.8], [1e-3, 1e-100, 0.7], [1e-200, 1e-260, 1e-300]
+    # So near 0 the cdf is x^a / (a B(a, b)).
+    expected = np.exp((np.log(p) + np.log(a) + scipy_special.betaln(a, b)) / a)
+    assert_allclose(special.betaincinv(a, b, p), expected, rtol=1e-10)
 
 
 def derivatives(function, points):
@@ -127,18 +128,6 @@ def test_beta_inverse_derivatives(x64):
     assert_derivatives(*derivatives(special.betaincinv, points), exact, points)
 
 
-def folded_cdf(x, mean):
-    return mpmath.ncdf(x - abs(mean)) - mpmath.ncdf(-x - abs(mean))
-
-
-def folded_sf(x, mean):
-    return mpmath.ncdf(mean - x) + mpmath.ncdf(-mean - x)
-
-
-def folded_pdf(x, mean):
-    return mpmath.npdf(x - mean) + mpmath.npdf(x + mean)
-
-
 FOLDED = [
     (special.folded_normal_cdf, folded_cdf),
     (special.folded_normal_sf, folded_sf),
@@ -176,14 +165,6 @@ def test_folded_normal_quantile(rng):
     tail = np.where(p < 0.5, special.folded_normal_cdf(x, mean), special.folded_normal_sf(x, mean))
     assert_allclose(tail, np.minimum(p, 1 - p), rtol=1e-10)
     assert special.folded_normal_quantile(0.975, 1e9) == pytest.approx(1e9 + 1.959964, abs=1e-6)
-
-
-def student(x, df):
-    if df > 1e25:
-        return mpmath.ncdf(x)
-    x, df = mpmath.mpf(x), mpmath.mpf(df)
-    tail = reference.beta_tails(df / 2, 0.5, df / (df + x * x))[0] / 2 if x else mpmath.mpf(0.5)
-    return tail if x < 0 else 1 - tail
 
 
 def test_student_cdf(rng):

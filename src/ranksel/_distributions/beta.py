@@ -50,6 +50,12 @@ def from_logit(logit: Array) -> Split:
     return Split(odds * above, above)
 
 
+def from_log(log_below: Array) -> Split:
+    """The derivative of ``expm1`` is 1 plus its value, which has no digits left far below 0."""
+    below = jnp.exp(log_below)
+    return Split(below, jnp.where(below < 0.5, 1 - below, -jnp.expm1(log_below)))
+
+
 class Beta(NamedTuple):
     a: Array
     b: Array

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ranksel._distributions import beta, chi, incomplete_beta
-from ranksel._numerics.elementary import Scalar, by_precision, exp_remainder, larger, log
+from ranksel._numerics.elementary import Scalar, by_precision, log
 
 
 class Gamma(NamedTuple):
@@ -31,7 +31,4 @@ def law(shape: Array) -> Gamma:
 
 def rough_log_quantile(z: Scalar, shape: Array) -> Array:
     """Roughly the log of the quantile at Phi(z), and if anything above it."""
-    rough = 2 * chi.rough_log_quantile(z, 2 * shape)
-    # Far in the lower tail that is too low, by a margin that the shape multiplies in the cdf.
-    newton = rough - (exp_remainder(rough) - z * z / (2 * shape)) / jnp.expm1(rough)
-    return jnp.log(shape) + jnp.where(z < 0, larger(rough, newton), rough)
+    return jnp.log(shape) + 2 * chi.rough_log_quantile(z, 2 * shape)

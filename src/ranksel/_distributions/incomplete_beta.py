@@ -39,7 +39,8 @@ class Tail(NamedTuple):
         )
 
     def log_side(self, lower: Array | bool) -> Array:
-        return jnp.where(self.is_lower == lower, self.log_value, log(-jnp.expm1(self.log_value)))
+        other = beta.from_log(self.log_value).flipped
+        return jnp.where(self.is_lower == lower, self.log_value, other.log())
 
 
 def _shortfall(a: Array, b: Array, x: Array) -> Array:

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.tree_util import Partial
 
-from ranksel._distributions import gamma, normal
+from ranksel._distributions import beta, gamma, normal
 from ranksel._laws.maxima import lead
 from ranksel._numerics.elementary import (
     Scalar,
@@ -46,8 +46,8 @@ def _exponential_tail(race: Race, b: Array, lower: Array) -> Array:
     """The closed form (1 - w^k) / (k (1 - w)), w = 1 - exp(-n b), or one less it."""
     beyond = jnp.exp(-race.each * b)
     if race.m is None:
-        miss = beyond * race.own / (race.own + race.each)
-        return jnp.where(lower, 1 - miss, miss)
+        hit = race.each - race.own * jnp.expm1(-race.each * b)
+        return jnp.where(lower, hit, race.own * beyond) / (race.own + race.each)
     k = race.m + 1
     log_w = log_complement(beyond)
     hit = -jnp.expm1(k * log_w) / (k * beyond)
@@ -67,7 +67,7 @@ def tail(
         x = jnp.exp(panel.nodes)
         here, further = jnp.split(jax.vmap(law.tail)(jnp.hstack([x, moved(x)])).log_side(False), 2)
         density = own * jnp.exp((own - 1) * here + jax.vmap(law.log_density_of_log)(x))
-        log_all = m * log_of_side(-jnp.expm1(each * further), jnp.exp(each * further))
+        log_all = m * log_of_side(*beta.from_log(each * further).flipped)
         return panel.integrate(density * side_of_log(log_all, lower))
 
     depth = normal.depth(smallest)
@@ -125,5 +125,6 @@ def constant(race: Race, k: Array, shape: Scalar, p: Array) -> Array:
         start, unit, most = start * (unit / finer) ** (1 / _power(shape)), finer, 50.0
     unit, by_chance = lax.stop_gradient(unit), p * k <= 1 + by_precision(p, 1e-11, 1e-5)
     residual = Partial(_residual, race, general, p, unit)
-    x = find_root(residual, jnp.where(by_chance, jnp.nan, jnp.arcsinh(start)), 0.0, most)
+    start = jnp.where(by_chance, jnp.nan, jnp.arcsinh(start))
+    x = find_root(residual, start, 0.0, most, last_step=1e-6)  # a small x is raised to a power
     return jnp.where(by_chance, 0, snap(_margin(unit, shape, x), 0, jnp.inf))

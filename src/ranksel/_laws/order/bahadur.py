@@ -55,11 +55,12 @@ def _standardised(scores: Piecewise) -> tuple[np.ndarray, np.ndarray, float]:
 def score_drop(scores: Piecewise, quantile: Array, delta: Array) -> Array:
     """How far an inferior population's mean score falls, in standard deviations of the scores."""
     level = jax.lax.stop_gradient(scores(quantile))
-    above = scores.integral(quantile, quantile + delta, level)
-    return (
-        larger(above - scores.integral(quantile - delta, quantile, level), 0)
-        / _standardised(scores)[2]
-    )
+    low, high = quantile - delta, quantile + delta
+    drop = scores.integral(quantile, high, level) - scores.integral(low, quantile, level)
+    # The table stops just short of 0 and 1, which a narrow band that reaches them would feel.
+    (first, *_, last), (least, *_, most) = scores.edges.tolist(), scores.rule()[2].tolist()
+    drop += larger(first - low, 0) * (level - least) + larger(high - last, 0) * (most - level)
+    return larger(drop, 0) / _standardised(scores)[2]
 
 
 def scores_rate(scores: Piecewise, quantile: Array, delta: Array) -> Array:
