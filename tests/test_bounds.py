@@ -7,6 +7,7 @@ import pytest
 import reference
 import sampling
 from bounds_reference import FAR, NAMED, Errors
+from normal_reference import range_tails
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, special, stats
 
@@ -203,6 +204,12 @@ def test_gupta_liang_bound_and_the_estimate(rng):
     lowest = np.r_[np.sqrt(stats.chi2.isf(level[:-1], df[:-1]) / df[:-1]), 1]
     shrunk = np.maximum(gaps * lowest[:, None] - mvn.range_quantile(level, 5)[:, None], 0)
     assert_allclose(bounds.gupta_liang_bound(observed, df=df), means.pcs(-shrunk, 1), **EXACT)
+    # The root of a confidence near 1 is rounded, but its complement need not be.
+    sure, ahead = sampling.SURE, np.array([14.0, 1, 0, 0, 0])
+    miss = (1 - sure) / (1 + math.sqrt(sure))
+    reach = optimize.brentq(lambda x: range_tails(x, 5, math.inf)[1] / miss - 1, 5, 11)
+    expected = NAMED["normal"].ahead((14 - ahead[1:]) * reference.u_quantile(miss, 300) - reach)
+    assert_allclose(bounds.gupta_liang_bound(ahead, confidence=sure, df=300), expected, **EXACT)
 
 
 @pytest.mark.exhaustive

@@ -178,11 +178,13 @@ def _surely_apart(
 ) -> tuple[Array, Array]:
     """The means in units of at least the true standard error, and the errors' greatest range."""
     theta, level, estimated = contest.standardised(means, std_error)[0], confidence, chi.degrees(df)
+    miss = 1 - confidence
     if estimated is not None:
         level = jnp.where(df < jnp.inf, jnp.sqrt(confidence), confidence)
+        miss /= jnp.where(df < jnp.inf, 1 + level, 1)
         theta *= chi.quantile((1 - confidence) / (1 + jnp.sqrt(confidence)), estimated)
     spread = sample_range.of(family, len(means) + 0 * level)
-    return theta, studentised.quantile(spread, level, math.inf)
+    return theta, studentised.quantile(spread, level, math.inf, miss)
 
 
 @procedure(result="bound", heavy=True)

@@ -64,18 +64,25 @@ def cdf(statistic: Statistic, x: Array, df: Scalar) -> Array:
     return jnp.where(at_an_end, (x > 0).astype(x.dtype), inside)
 
 
-def quantile(statistic: Statistic, p: Array, df: Scalar) -> Array:
-    """Small df gives power-law tails, which are straight in the log of x."""
+def quantile(statistic: Statistic, p: Array, df: Scalar, above: Array | None = None) -> Array:
+    """Small df gives power-law tails, which are straight in the log of x.
+
+    ``above`` is 1 - p, for a caller that has it without the rounding of p.
+    """
+    lower, target = normal.smaller_tail(p)
+    if above is not None:
+        target = jnp.where(lower, p, above)
     shape, estimated = _shape(statistic, p), chi.degrees(df)
     start = statistic.rough_quantile(p)
     if estimated is not None:
         start = chi.rough_ratio_quantile(start, shape.median, p, estimated)
     forth, back = (jnp.log, jnp.exp) if statistic.positive else (jnp.arcsinh, jnp.sinh)
 
-    def residual(known: Partial, shape: _Shape, p: Array, df: Array | None, x: Array) -> Array:
-        lower, target = normal.smaller_tail(p)
+    def residual(
+        known: Partial, shape: _Shape, lower: Array, target: Array, df: Array | None, x: Array
+    ) -> Array:
         return normal.tail_margin(_tail(known, shape, back(x), df, lower, target), target, lower)
 
     widest = by_precision(p, 25.0, 23.0)
-    bound = Partial(residual, statistic.tail, shape, p, estimated)
+    bound = Partial(residual, statistic.tail, shape, lower, target, estimated)
     return back(find_root(bound, forth(start), -widest, widest))
