@@ -1,4 +1,4 @@
-"""Repeating a computation a few times within one cell."""
+"""Repeating a computation within one cell."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -14,6 +14,18 @@ _LANES = 64
 def item(items: _T, index: int) -> _T:
     """One index of every array in a structure."""
     return jax.tree.map(lambda leaf: leaf[index], items)
+
+
+def repeat_while(unfinished: Callable[[_T], Array], advance: Callable[[_T], _T], first: _T) -> _T:
+    """``lax.while_loop``, with a body that vmap traces once.
+
+    vmap retraces a body until it knows which parts of the state are batched, and then once more.
+    Tying the state to the condition settles that at once, and jit keeps the batched body.
+    """
+    never = unfinished(first) & False  # XLA folds this away
+    return lax.while_loop(
+        unfinished, jax.jit(advance), jax.tree.map(lambda x: jnp.where(never, x, x), first)
+    )
 
 
 def each(function: Callable[..., _T], *calls: tuple[Any, ...]) -> list[_T]:

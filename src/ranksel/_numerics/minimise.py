@@ -9,6 +9,7 @@ from jax import Array, lax
 from jax.tree_util import Partial
 
 from ranksel._numerics.elementary import Scalar, by_precision
+from ranksel._numerics.loops import repeat_while
 
 _SAMPLES = 17
 
@@ -54,7 +55,7 @@ def _search(cost: Callable[[Array], Array], low: Array, high: Array) -> tuple[Ar
                 here, cost(jnp.sum(jnp.where(here, points, 0))), state[1]
             )
 
-        return lax.while_loop(
+        return repeat_while(
             lambda state: state[0] < count, visit, (0 * count, jnp.inf + 0 * points)
         )[1]
 
@@ -86,5 +87,5 @@ def _search(cost: Callable[[Array], Array], low: Array, high: Array) -> tuple[Ar
 
     span = jnp.stack([low, high])
     begin = _Zoom(span, span * jnp.nan, high * jnp.nan, jnp.inf + 0 * high)
-    end = lax.while_loop(lambda state: ~jnp.isnan(state.span[0]), advance, begin)
+    end = repeat_while(lambda state: ~jnp.isnan(state.span[0]), advance, begin)
     return end.best, end.least

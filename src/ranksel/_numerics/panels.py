@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ranksel._numerics.elementary import by_precision, smaller
+from ranksel._numerics.loops import repeat_while
 from ranksel._numerics.quadrature import legendre_table
 
 _MAX_PANELS = 10**6
@@ -72,7 +73,7 @@ def march(
 
     zero = jnp.zeros_like(low + high)
     totals = jax.tree.map(lambda x: jnp.broadcast_to(zero, jnp.shape(x)), like)
-    edge, _, totals = lax.while_loop(
+    edge, _, totals = repeat_while(
         lambda state: state[0] < high, advance, (low + zero, zero, totals)
     )
     return jax.tree.map(lambda total: jnp.where(edge >= high, total, jnp.nan), totals)

@@ -11,6 +11,7 @@ from jax import Array, lax
 from numpy.typing import NDArray
 
 from ranksel._numerics.elementary import Scalar, polynomial
+from ranksel._numerics.loops import repeat_while
 
 _MAX_PARTS = 32
 
@@ -99,7 +100,7 @@ def refine(
     def unfinished(state: _Refinement) -> Array:
         return ~state.settled & ~jnp.isnan(state.error) & (state.parts <= _MAX_PARTS)
 
-    last = lax.while_loop(unfinished, advance, _Refinement(zero + 1, zero, zero, zero, zero > 0))
+    last = repeat_while(unfinished, advance, _Refinement(zero + 1, zero, zero, zero, zero > 0))
     return jnp.where(last.settled, last.total, jnp.nan)
 
 
@@ -128,7 +129,7 @@ def trapezoid(
 
     zero = jnp.zeros_like(count)
     begin = zero, jnp.broadcast_to(zero, (batch,) if batch else shape)
-    total = lax.while_loop(lambda state: state[0] < count, add_nodes, begin)[1]
+    total = repeat_while(lambda state: state[0] < count, add_nodes, begin)[1]
     return step * (total.sum() if batch else total)
 
 

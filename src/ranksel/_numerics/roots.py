@@ -11,6 +11,7 @@ from jax.scipy.sparse.linalg import cg
 from jax.tree_util import Partial
 
 from ranksel._numerics.elementary import Scalar, by_precision
+from ranksel._numerics.loops import repeat_while
 
 _MAX_STEPS = 80
 
@@ -70,7 +71,7 @@ def _solve(tolerance: float, residual: Partial, start: Array, low: Array, high: 
     first = _State(
         jnp.clip(start, low, high), low, high, jnp.zeros_like(start, bool), jnp.zeros_like(start)
     )
-    last = lax.while_loop(unfinished, advance, first)
+    last = repeat_while(unfinished, advance, first)
     return jnp.where(last.converged, last.x, jnp.nan)
 
 
@@ -131,7 +132,7 @@ def find_level(residual: Partial, start: Array, slope: Scalar, low: Scalar, high
 
     far = zero + jnp.inf
     begin: tuple[Array, ...] = jnp.clip(first, least, most), far, zero, -far, far, zero
-    x, *_, steps = lax.while_loop(unfinished, advance, begin)
+    x, *_, steps = repeat_while(unfinished, advance, begin)
     x = jnp.where(steps < _MAX_STEPS, x, jnp.nan)
     return jnp.where(x <= least, low, jnp.where(x >= most, high, as_root(residual, x)))
 

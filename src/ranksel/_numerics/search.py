@@ -4,9 +4,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from ranksel._numerics.elementary import Scalar
+from ranksel._numerics.loops import repeat_while
 
 _SECANT_STEPS = 8
 _MAX_PROBES = 100_000
@@ -80,5 +81,5 @@ def least_integer(
 
     zero = 0 * start
     begin = _State(low - 1 + zero, high + 1 + zero, jnp.ceil(start), *[zero] * 5)
-    end = lax.while_loop(lambda state: state.meets - state.fails > 1, advance, begin)
+    end = repeat_while(lambda state: state.meets - state.fails > 1, advance, begin)
     return jnp.where(jnp.isnan(end.fails), jnp.nan, jnp.where(end.meets > high, jnp.inf, end.meets))
