@@ -5,6 +5,7 @@ import math
 from typing import Annotated, Any, TypeAlias
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ranksel._contract.domain import Choice, Number, Requires
@@ -77,6 +78,8 @@ Lowering: TypeAlias = Annotated[
 
 def _beats_chance(p_star: Any, k: Any, t: Any) -> Any:
     xp = namespace(p_star, k, t)
+    if xp is np and (surely := p_star * k >= 1).all():  # since C(k, t) is at least k
+        return surely
     slack = 64 * xp.finfo(p_star.dtype).eps
     return xp.log(p_star) >= -log_choose(k, t) * (1 + slack) - slack
 

@@ -155,7 +155,7 @@ def rough_quantile(beta: Beta, z: Array) -> Split:
 @jax.jit
 def along(beta: Beta, x: Split) -> tuple[Array, Array]:
     """The density of the logit at increasing points x, and the probability between neighbours."""
-    log_below, log_above = _log_ratios(beta, x)
+    log_below, log_above = map(once, _log_ratios(beta, x))
     density = jnp.exp(beta.log_peak + beta.a * log_below + beta.b * log_above)
     variance, tilt = x.below * x.above, x.above - x.below
     bend = -(beta.a + beta.b) * variance
@@ -166,4 +166,4 @@ def along(beta: Beta, x: Split) -> tuple[Array, Array]:
         bend * (1 - 6 * variance),
         bend * tilt * (1 - 12 * variance),
     ]
-    return density, between_nodes(density, log_derivatives, jnp.diff(once(log_below - log_above)))
+    return density, between_nodes(density, log_derivatives, jnp.diff(log_below - log_above))

@@ -21,7 +21,15 @@ from jax import Array, lax
 
 from ranksel._distributions import beta, normal
 from ranksel._distributions.beta import Beta, Split
-from ranksel._numerics.elementary import Scalar, by_precision, larger, log_complement, smaller, snap
+from ranksel._numerics.elementary import (
+    Scalar,
+    by_precision,
+    larger,
+    log_complement,
+    once,
+    smaller,
+    snap,
+)
 from ranksel._numerics.loops import item
 from ranksel._numerics.quadrature import Rule, refine, running_sum, stretch
 
@@ -45,7 +53,7 @@ def _any_of(count: Scalar, chance: Array) -> tuple[Array, Scalar]:
     chance = larger(chance, 0)
     if not isinstance(count, Array) and count == 1:
         return chance, 1.0
-    log_none = log_complement(chance)
+    log_none = once(log_complement(chance))
     return -jnp.expm1(count * log_none), count * jnp.exp((count - 1) * log_none)
 
 
