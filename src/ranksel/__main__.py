@@ -1,7 +1,5 @@
 """``python -m ranksel``."""
 
-import sys
+from ranksel._cli import command
 
-from ranksel._cli import main
-
-sys.exit(main())
+command()

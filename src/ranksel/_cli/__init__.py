@@ -1,5 +1,6 @@
 """The ``ranksel`` command. JAX is imported only once a command needs it."""
 
+import gc
 import io
 import os
 import sys
@@ -33,8 +34,8 @@ def _run(arguments: Sequence[str]) -> None:
     _parser().parse_args(arguments[:1] or ["--help"])
     if isinstance(sys.stdout, io.TextIOWrapper):  # a label may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
-    command, *rest = arguments
-    if command == "select":
+    name, *rest = arguments
+    if name == "select":
         from ranksel._cli import select
 
         select.run(rest)
@@ -74,3 +75,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"ranksel: {error}", file=sys.stderr)
         return 1
     return 0
+
+
+def command() -> None:
+    """`main` as a process of its own, which need not search JAX's many objects for garbage."""
+    gc.set_threshold(200_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)
