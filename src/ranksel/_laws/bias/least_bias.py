@@ -24,6 +24,7 @@ from ranksel._numerics.elementary import (
     smaller,
     snap,
 )
+from ranksel._numerics.partials import by_partials
 from ranksel._numerics.quadrature import Rule, stretch
 from ranksel._numerics.roots import find_root
 
@@ -115,7 +116,9 @@ def _separation(k: Array, p0: Array, p1: Array, d: Array, df: Scalar) -> Array:
 
 
 def _residual(k: Array, p1: Array, d: Array, df: Array | None, x: Array) -> Array:
+    def tail(k: Array, d: Array, gap: Array, p1: Array) -> Array:
+        return _tail(k, larger(d + gap, 0), gap, df, normal.smaller_tail(p1)[0], 1 - p1)
+
     lower, target = normal.smaller_tail(p1)
-    gap = jnp.sinh(x)
-    tail = _tail(k, larger(d + gap, 0), gap, df, lower, 1 - p1)
-    return normal.tail_margin(tail, target, lower)
+    found = (by_partials(tail) if df is None else tail)(k, d, jnp.sinh(x), p1)
+    return normal.tail_margin(found, target, lower)
