@@ -50,7 +50,7 @@ def gradient_ratio(work):
             return ""
         both, alone = (jax.jit(f) for f in (jax.value_and_grad(total), total))
         times = best_of(
-            20, lambda: seconds(lambda: both(cells)), lambda: seconds(lambda: alone(cells))
+            50, lambda: seconds(lambda: both(cells)), lambda: seconds(lambda: alone(cells))
         )
         return f"{times[0] / times[1]:.1f}"
 
@@ -66,9 +66,9 @@ def row(work):
         lambda: seconds(lambda: python("-m", "ranksel", "table", f"{module}.{function}", *flags)),
     )
     warm, loop = best_of(
-        5,
-        lambda: min(seconds(lambda: work.function(**cell)) for _ in range(5)),
-        lambda: min(seconds(lambda: work.loop(*cell.values())) for _ in range(5)),
+        15,
+        lambda: min(seconds(lambda: work.function(**cell)) for _ in range(3)),
+        lambda: min(seconds(lambda: work.loop(*cell.values())) for _ in range(3)),
     )
     print(
         f"| {work.name} | {1e3 * warm:.2f} | {loop / warm:.1f} | {importing:.2f} | {first:.1f} "

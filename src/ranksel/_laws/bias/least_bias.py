@@ -21,6 +21,7 @@ from ranksel._numerics.elementary import (
     fitted,
     larger,
     log_complement,
+    once,
     smaller,
     snap,
 )
@@ -53,7 +54,7 @@ def _known_tail(k: Array, delta: Array, gap: Array, lower: Array) -> Array:
     """p1 if ``lower`` and otherwise 1 - p1, for U = 1."""
     (w, weights), last = _rule(k - 1, delta)
     control_smaller = normal.cdf(w - gap) - normal.cdf(gap - w - 2 * delta)
-    log_no_rival = (k - 1) * log_complement(folded_normal.cdf(w, delta))
+    log_no_rival = (k - 1) * once(log_complement(once(folded_normal.cdf(w, delta))))
     wins = (1 - control_smaller) * jnp.exp(log_no_rival)
     loses = control_smaller - (1 - control_smaller) * jnp.expm1(log_no_rival)
     inside = jnp.sum(weights * normal.pdf(w) * jnp.where(lower, wins, loses))
