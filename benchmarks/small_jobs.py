@@ -1,7 +1,8 @@
 """What one cell costs: warm, on a first call, from the shell, and with its gradient.
 
 Run ``python benchmarks/small_jobs.py`` on an idle machine. Each workload's first cell is used.
-Whatever is compared is timed in turns, since a shared machine's speed drifts.
+Whatever is compared is timed in turns, and the medians are taken, since a shared machine's speed
+drifts.
 """
 
 import os
@@ -30,8 +31,8 @@ def seconds(function):
     return time.perf_counter() - start
 
 
-def best_of(rounds, *timers):
-    return np.min([[timer() for timer in timers] for _ in range(rounds)], axis=0)
+def in_turns(rounds, *timers):
+    return np.median([[timer() for timer in timers] for _ in range(rounds)], axis=0)
 
 
 def python(*arguments):
@@ -49,7 +50,7 @@ def gradient_ratio(work):
         if jax.eval_shape(total, cells).dtype.kind != "f":
             return ""
         both, alone = (jax.jit(f) for f in (jax.value_and_grad(total), total))
-        times = best_of(
+        times = in_turns(
             50, lambda: seconds(lambda: both(cells)), lambda: seconds(lambda: alone(cells))
         )
         return f"{times[0] / times[1]:.1f}"
@@ -59,13 +60,13 @@ def row(work):
     cell = {name: column[0].item() for name, column in work.cells.items()}
     module, function = work.function.__module__.split(".")[1], work.function.__name__
     flags = [f"--{key.replace('_', '-')}={value}" for key, value in cell.items()]
-    importing, first, shell = best_of(
-        5,
+    importing, first, shell = in_turns(
+        7,
         lambda: seconds(lambda: python("-c", "import jax")),
         lambda: float(python("-c", FIRST_CALL.format(module=module, function=function, cell=cell))),
         lambda: seconds(lambda: python("-m", "ranksel", "table", f"{module}.{function}", *flags)),
     )
-    warm, loop = best_of(
+    warm, loop = in_turns(
         15,
         lambda: min(seconds(lambda: work.function(**cell)) for _ in range(3)),
         lambda: min(seconds(lambda: work.loop(*cell.values())) for _ in range(3)),

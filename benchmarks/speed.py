@@ -82,10 +82,12 @@ def measure(work, rounds, timers):
     """Print one row, and say whether the answers agree."""
     columns = list(work.cells.values())
     work.function(**{name: column[0] for name, column in work.cells.items()})
-    best, costs = np.full(3, np.inf), dict.fromkeys(work.needs, np.inf)
+    best, costs, cores = np.full(3, np.inf), dict.fromkeys(work.needs, np.inf), []
     for _ in range(rounds):
-        runs = [
-            timed(work.function, **work.cells),
+        busy = time.process_time()
+        runs = [timed(work.function, **work.cells)]
+        cores.append((time.process_time() - busy) / runs[0][0])
+        runs += [
             timed(
                 one_by_one, work.loop, [column[: work.loop_cells].tolist() for column in columns]
             ),
@@ -93,14 +95,12 @@ def measure(work, rounds, timers):
         ]
         best = np.minimum(best, [1e6 * seconds / result.shape[1] for seconds, result in runs])
         costs = {name: min(cost, timers[name]()) for name, cost in costs.items()}
-    busy = time.process_time()
-    cores = 1 / timed(work.function, **work.cells)[0] * (time.process_time() - busy)
     ours, loop, arrays = best
     least = sum(costs[name] * count for name, count in work.needs.items()) / core_count()
     errors = [difference(runs[0][1], theirs) for _, theirs in runs[1:]]
     print(
         f"| {work.name} | {ours:.2f} | {least:.2f} | {loop:,.0f} | {arrays:,.0f} "
-        f"| {loop / ours:,.0f} | {arrays / ours:.0f} | {ours / least:.1f} | {cores:.1f} "
+        f"| {loop / ours:,.0f} | {arrays / ours:.0f} | {ours / least:.1f} | {max(cores):.1f} "
         f"| {errors[0]:.0e} |",
         flush=True,
     )
