@@ -124,7 +124,8 @@ def from_normal(z: Array, df: Array, steps: int = 5) -> tuple[Array, Array]:
     """A U for each standard normal z, and a weight near 1 that makes averages over them exact.
 
     U is the point at which the density of log U has fallen as far as the normal's has at z. The
-    weight is good to 1e-8 after three of Newton's ``steps``, and to rounding error after five.
+    weight is good to 1e-8 after three of Newton's ``steps``, and to rounding error after five. Its
+    derivatives converge later, since the start has none.
     """
 
     def depth_and_slope(y: Array) -> tuple[Array, Array]:

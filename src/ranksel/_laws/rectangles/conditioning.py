@@ -141,7 +141,7 @@ def _on_batch(smoothed: bool, rows: _Rows, df: Array | None, points: lattice.Poi
     u, chance = 1 + zero, 1 + zero
     if df is not None:
         level, weight = _uniform(points.coordinate(0, dtype), smoothed)
-        u, chance = chi.from_normal(normal.probit(level), df, steps=3)
+        u, chance = chi.from_normal(normal.probit(level), df, steps=4)
         chance *= weight
 
     def confine(
