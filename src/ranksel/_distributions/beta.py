@@ -14,6 +14,7 @@ from jax import Array, lax
 from ranksel._numerics.elementary import (
     by_precision,
     larger,
+    log,
     log1p,
     log_with_excess,
     once,
@@ -87,17 +88,14 @@ def _log_ratios(beta: Beta, x: Split) -> tuple[Array, Array]:
     )
 
 
-def _fall(a: Array, b: Array, x: Split, step: Array, rough: bool = False) -> tuple[Array, Array]:
-    """How far the log density falls over ``step`` to the left of x, and its slope there.
-
-    A ``rough`` result may lose two digits more, and compiles faster.
-    """
+def _fall(a: Array, b: Array, x: Split, step: Array) -> tuple[Array, Array]:
+    """How far the log density falls over ``step`` to the left of x, and its slope there."""
     # Of two equal forms, take the one that is linear in the smaller of x and 1 - x.
     small = x.below < 0.5
     share = jnp.where(small, x.below, x.above)
     shape, sign = jnp.where(small, a, b), jnp.where(small, -1, 1)
     change = share * jnp.expm1(sign * step)
-    fall = (a + b) * (jnp.log1p if rough else log1p)(change) - sign * shape * step
+    fall = (a + b) * log1p(change) - sign * shape * step
     return fall, sign * ((a + b) * (share + change) / (1 + change) - shape)
 
 
@@ -106,9 +104,9 @@ def _reach(a: Array, b: Array, x: Split, depth: float) -> Array:
     slope = larger(a * x.above - b * x.below, 0)
     bend = (a + b) * x.below * x.above
     parabola = 2 * depth / (slope + jnp.sqrt(slope * slope + 2 * bend * depth))
-    reach = smaller(parabola, jnp.log1p(depth / bend + jnp.sqrt(2 * depth / bend)))
+    reach = smaller(parabola, log1p(depth / bend + jnp.sqrt(2 * depth / bend)))
     for _ in range(2):
-        fall, slope = _fall(a, b, x, reach, rough=True)
+        fall, slope = _fall(a, b, x, reach)
         reach += (depth - fall) / slope
     return once(reach)
 
@@ -144,10 +142,10 @@ def rough_quantile(beta: Beta, z: Array) -> Split:
     depth = larger(jnp.abs(z), 0.05)
     # The logit's log density falls as a parabola, then as an exponential, then along a line.
     half_square = depth * depth / 2
-    reach = jnp.log1p(depth * spread + 0.8 * half_square * spread**2) + 0.9 * half_square / a
-    fall, slope = _fall(a, b, peak, once(reach), rough=True)
+    reach = log1p(depth * spread + 0.8 * half_square * spread**2) + 0.9 * half_square / a
+    fall, slope = _fall(a, b, peak, once(reach))
     root = jnp.sqrt(2 * fall)
-    corrected = root + jnp.clip(jnp.log(slope * spread / root) / root, -0.4, 0.4)
+    corrected = root + jnp.clip(log(slope * spread / root) / root, -0.4, 0.4)
     reach = larger(reach + (depth - corrected) * root / slope, 0.02 * spread)
     shrunk = peak.below * jnp.exp(-reach)
     point = Split(shrunk / (shrunk + peak.above), peak.above / (shrunk + peak.above))

@@ -30,7 +30,7 @@ from ranksel._numerics.elementary import (
     smaller,
     snap,
 )
-from ranksel._numerics.loops import each, item
+from ranksel._numerics.loops import item
 from ranksel._numerics.quadrature import Rule, refine, running_sum, stretch
 
 _LOGIT_LIMIT = 80.0
@@ -115,7 +115,7 @@ def _integrate(
     u, rest = (1 - d) * share.below, (1 - d) * share.above
     at_x, at_y = Split(u + d, rest), Split(u, rest + d)
     start = start.where(use_start, item(at_y, 0))
-    last_x, first_y = each(beta.cdf, (x.law, item(at_x, -1)), (y.law, start))
+    last_x, first_y = beta.cdf(x.law, item(at_x, -1)), beta.cdf(y.law, start)
     density_x, gaps_x = beta.along(x.law, at_x)
     density_y, gaps_y = beta.along(y.law, at_y)
     x_above, rate_x = _any_of(x.draws, last_x.above + running_sum(gaps_x, from_right=True))
