@@ -1,10 +1,13 @@
 """Grids on several devices, and in several processes on this machine's loopback."""
 
+import contextlib
 import os
+import signal
 import socket
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -118,18 +121,31 @@ def test_the_manuals_command_for_two_machines(start, tmp_path, monkeypatch):
     assert_allclose(rows[:, 3:].T, folded.constants(*rows[:, :3].T), rtol=1e-12)
 
 
-def test_a_process_that_dies_ends_the_run(start, tmp_path):
+def is_writing(process, folder):
+    """Whether the process has written to a file in the folder, with or without a name."""
+    with contextlib.suppress(FileNotFoundError):  # it may close a file as we look
+        opened = [
+            x for x in Path(f"/proc/{process.pid}/fd").glob("*") if x.resolve().parent == folder
+        ]
+        return any(x.stat().st_size for x in [*opened, *folder.glob(".*partial")])
+
+
+# A machine that falls silent closes no connection, so JAX aborts the others without any tidying.
+@pytest.mark.parametrize(
+    "ending", [signal.SIGKILL, pytest.param(signal.SIGSTOP, marks=pytest.mark.exhaustive)]
+)
+def test_a_process_that_dies_ends_the_run(start, tmp_path, ending):
     path = tmp_path / "table.csv"
     path.write_text("earlier")
     first, second = both(
         start, [*["--k", "2:10001", "--p-star", "0.6:0.99:0.00001", "--output"], str(path)]
     )
     deadline = time.monotonic() + 200
-    while not any(x.stat().st_size for x in tmp_path.glob(".*partial")):
+    while not is_writing(first, tmp_path):
         assert first.poll() is None, first.communicate()[1]
         assert time.monotonic() < deadline
         time.sleep(0.1)
-    second.kill()
+    second.send_signal(ending)
     first.communicate(timeout=200)
     assert first.returncode != 0
     assert [(x.name, x.read_text()) for x in tmp_path.iterdir()] == [("table.csv", "earlier")]

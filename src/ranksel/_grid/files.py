@@ -20,6 +20,7 @@ from ranksel._grid.progress import progress_bar
 
 FORMAT_VERSION = 1
 _MOST_CELLS = 10**11
+_OPEN_FILES = "/proc/self/fd"
 _PART = 2**18
 
 
@@ -99,6 +100,14 @@ def file_kind(
     return writer
 
 
+def _unnamed_file(folder: Path) -> IO[bytes] | None:
+    """A file that vanishes however the process ends, where Linux and the file system allow it."""
+    if hasattr(os, "O_TMPFILE") and os.path.isdir(_OPEN_FILES):
+        with contextlib.suppress(OSError):
+            return open(os.open(folder, os.O_TMPFILE | os.O_WRONLY, 0o666), "wb")
+    return None
+
+
 @contextlib.contextmanager
 def _replacing(path: Path) -> Iterator[IO[bytes]]:
     """A file that takes the name only once it is whole."""
@@ -106,12 +115,16 @@ def _replacing(path: Path) -> Iterator[IO[bytes]]:
         raise ValueError(f"{str(path)!r} must be a file in a folder that exists")
     partial = path.with_name(f".{path.name[:100]}.{uuid.uuid4().hex[:8]}.partial")
     try:
-        with open(partial, "xb") as file:
+        unnamed = _unnamed_file(path.parent)
+        with unnamed or open(partial, "xb") as file:
+            route = f"{_OPEN_FILES}/{file.fileno()}" if unnamed else partial
             if path.exists():
-                shutil.copymode(path, partial)
+                shutil.copymode(path, route)
             yield file
             file.flush()
             os.fsync(file.fileno())
+            if unnamed:  # only with a src_dir_fd does Python follow the route's symbolic link
+                os.link(route, partial, src_dir_fd=file.fileno())
         os.replace(partial, path)
     finally:
         partial.unlink(missing_ok=True)
