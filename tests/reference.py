@@ -333,3 +333,24 @@ def rate_by_optimisation(scores, quantile, delta):
     return -optimize.minimize(
         loss, [0, 1], method="Nelder-Mead", options={"xatol": 1e-9, "fatol": 1e-15}
     ).fun
+
+
+def rare_control_pcs(k, n, r, c):
+    """J_c(k) for large k and n, where only the lower tails matter, from densities in mpmath."""
+
+    def density(rank):
+        a, b = mpmath.mpf(rank), n - mpmath.mpf(rank) + 1
+        log_beta = mpmath.log(mpmath.beta(a, b))
+        return lambda u: mpmath.exp((a - 1) * mpmath.log(u) + (b - 1) * mpmath.log1p(-u) - log_beta)
+
+    with mpmath.workdps(30):
+        treatment, control = density(r), density(r - mpmath.mpf(c))
+        centre, spread = mpmath.mpf(r) / n, math.sqrt(r * (n - r) / n**3)
+        z, weights = panels(np.r_[-10:-5:0.5, -5:-2:0.2])
+        nodes, shares = (x.astype(object) for x in special.roots_legendre(4))
+        u, below, total = centre + spread * np.r_[-10, z].astype(object), 0, 0
+        for (left, right), weight in zip(itertools.pairwise(u), weights, strict=True):
+            half = (right - left) / 2
+            below += half * mpmath.fdot(map(treatment, left + half * (1 + nodes)), shares)
+            total += weight * spread * control(right) * (1 - below) ** k
+        return float(total)

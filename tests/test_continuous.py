@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import reference
 import sampling
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -50,3 +51,14 @@ def test_the_controls_c_rounds_up(rng):
     assert_allclose(
         control.continuous_constant(3, 25, control.pcs(3, 25, [2, 6, 12])), [2, 6, 12], atol=1e-8
     )
+
+
+@pytest.mark.parametrize(
+    ("k", "n", "c", "quantile"),
+    [(131_632, 10**7, 3.9, 0.867), (10**6, 10**6, 0.25, 0.1), (10**5, 10**7, 0.5, 0.3)],
+)
+def test_the_real_constant_next_to_pure_chance(k, n, c, quantile):
+    # One unit of c moves the PCS by as little as 1e-8, so 1 - PCS has too few digits.
+    p = reference.rare_control_pcs(k, n, reference.rank(n, quantile), c)
+    found = control.continuous_constant(k, n, p, quantile=quantile)
+    assert found == pytest.approx(c, rel=1e-9, abs=1e-9)

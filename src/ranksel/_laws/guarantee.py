@@ -26,7 +26,11 @@ def probe(miss: Array, allowed: Array) -> Probe:
     return Probe(miss <= allowed, jnp.where(allowed < 1, margin, 0 * miss))
 
 
-def surplus(miss: Array, p_star: Array) -> Array:
-    """A smooth residual that is 0 where the PCS is ``p_star``, and nearly straight in log n."""
-    log_miss = jnp.log(smaller(miss, 1 - jnp.finfo(miss.dtype).epsneg))
+def surplus(tail: Array, p_star: Array, is_pcs: Array | bool = False) -> Array:
+    """A smooth residual that is 0 where the PCS is ``p_star``, and nearly straight in log n.
+
+    ``tail`` is 1 - PCS, or the PCS itself where ``is_pcs``.
+    """
+    tail = smaller(tail, 1 - jnp.finfo(tail.dtype).epsneg)
+    log_miss = jnp.log(jnp.where(is_pcs, 1, tail)) + jnp.log1p(-jnp.where(is_pcs, tail, 0))
     return jnp.log(log_miss / jnp.log1p(-p_star))

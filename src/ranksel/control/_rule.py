@@ -80,7 +80,7 @@ def continuous_constant(
     >>> continuous_constant([1, 3, 9], 25, 0.9).round(2)
     array([4.45, 5.91, 7.05])
     """
-    return lowered.continuous_lowering(lowered.control_miss, k, n, rank(n, quantile), p_star)
+    return lowered.continuous_lowering(k, n, rank(n, quantile), p_star)
 
 
 @procedure(HAS_RANK)

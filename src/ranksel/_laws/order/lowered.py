@@ -4,7 +4,6 @@ This is the mathematics of Rizvi, Sobel and Woodworth (1968). G_r is the cdf of 
 uniforms. The 0-th order statistic is minus infinity, so c = r never fails and keeps everything.
 """
 
-import functools
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -55,21 +54,18 @@ def _rough_lowering(count: Array, n: Array, r: Array, p_star: Array) -> tuple[Ar
     return r - (n + 1) * jnp.sin(angle) ** 2, 0.8 / (spread * (n + 1) * jnp.sin(2 * angle))
 
 
-def _surplus(
-    miss: Miss, count: Array, n: Array, r: Array, p_star: Array, unit: Array, x: Array
-) -> Array:
+def _surplus(k: Array, n: Array, r: Array, p_star: Array, unit: Array, x: Array) -> Array:
     # Below rank 1 no order statistic is left, so the rule there mixes rank 1 with keeping all.
-    c = x * unit
-    share = jnp.where(c > r - 1, r - c, 1)
-    return guarantee.surplus(
-        share * miss(count, n, r, jnp.where(c > r - 1, r - 1, c), None), p_star
-    )
+    c, low = x * unit, p_star < 0.5
+    share, rank = jnp.where(c > r - 1, r - c, 1), jnp.where(c > r - 1, 1, r - c)
+    tail = share * crossing(Extreme(bar(n, rank), 1.0), Extreme(order_statistic(n, r), k), held=low)
+    return guarantee.surplus(jnp.where(low, 1 - share + tail, tail), p_star, low)
 
 
-def continuous_lowering(miss: Miss, count: Array, n: Array, r: Array, p_star: Array) -> Array:
-    """The real c from 0 to r whose ``miss`` is 1 - ``p_star``."""
-    start, slope = lax.stop_gradient(_rough_lowering(count, n, r, p_star))
-    residual = Partial(functools.partial(_surplus, miss), count, n, r, p_star, 1 / slope)
+def continuous_lowering(k: Array, n: Array, r: Array, p_star: Array) -> Array:
+    """The real c from 0 to r at which J_c(k) is ``p_star``."""
+    start, slope = lax.stop_gradient(_rough_lowering(k, n, r, p_star))
+    residual = Partial(_surplus, k, n, r, p_star, 1 / slope)
     return find_level(residual, start * slope, 0.8, 0.0, (r - (1 - p_star) / 2) * slope) / slope
 
 

@@ -107,7 +107,13 @@ def _window(x: Extreme, y: Extreme, d: Scalar) -> tuple[Array, Array, Array, Arr
 
 
 def _integrate(
-    x: Extreme, y: Extreme, d: Scalar, rule: Rule, start: Split, use_start: Array
+    x: Extreme,
+    y: Extreme,
+    d: Scalar,
+    rule: Rule,
+    start: Split,
+    use_start: Array,
+    held: Array | None,
 ) -> tuple[Array, Array]:
     """The terms of the formula over one stretch, and an estimate of the integral's error."""
     logits, weights = rule
@@ -129,6 +135,10 @@ def _integrate(
             x_above[-1] * y_below[-1],
         ]
     )
+    if held is not None:  # K(low) (1 - H(low)) + integral of (1 - H) dK
+        before = beta.cdf(x.law, item(at_x, 0)).below * (1 - y_below[0])
+        within = jnp.sum(weights * (1 - y_below) * density_x)
+        terms = jnp.where(held, jnp.stack([before, within, 0 * within, 0 * within]), terms)
 
     # The same rule should integrate the derivative of H (1 - K) exactly, and that of its product
     # with the logit. Two checks, because symmetric problems pass the first whatever the error.
@@ -149,10 +159,14 @@ def failure(
     high: Split,
     threshold: Array | None = None,
     counted: Array | None = None,
+    held: Array | None = None,
 ) -> Array:
     """The module's formula, for 0 <= d < 1.
 
     ``counted`` weights its three terms and a fourth, H(high) (1 - K(high + d)).
+
+    Where ``held``, the result is the chance of no failure, which then keeps its digits however
+    small it is. That needs a single X, d = 0 and no limits.
 
     A search needs only the side of ``threshold`` on which the result lies. Given one, the rule
     starts coarse and is refined only where its error could change that.
@@ -169,12 +183,13 @@ def failure(
 
     def integrate_part(index: Array, parts: Array) -> tuple[Array, Array]:
         rule = whole.part(index, parts).rule(count, ends=True)
-        terms, error = _integrate(x, y, d, rule, low, (index == 0) & (first == lowest))
+        terms, error = _integrate(x, y, d, rule, low, (index == 0) & (first == lowest), held)
         present = jnp.stack([index == 0, index >= 0, index + 1 == parts, index + 1 == parts])
         return jnp.sum(jnp.where(present, terms * weights, 0)), error
 
     def good_enough(total: Array, error: Array) -> Array:
         eps = jnp.finfo(error.dtype).eps
+        total = total if held is None else jnp.where(held, 1 - total, total)
         # A node is rounded by eps, which is sqrt(n) eps standard deviations.
         noise = eps * (200 + 12 * jnp.sqrt(x.law.a + x.law.b)) * total
         allowed = jnp.minimum(1e-10 * total, 1e-13) + noise + by_precision(error, 1e-21, 1e-12)
@@ -185,8 +200,10 @@ def failure(
     return refine(integrate_part, good_enough, jnp.zeros_like(first))
 
 
-def crossing(x: Extreme, y: Extreme, threshold: Array | None = None) -> Array:
-    """P(X > Y)."""
+def crossing(
+    x: Extreme, y: Extreme, threshold: Array | None = None, held: Array | None = None
+) -> Array:
+    """P(X > Y), or where ``held`` its complement."""
     zero = jnp.zeros_like(x.law.a)
     start = Split(zero, zero + 1)
-    return snap(failure(x, y, 0.0, start, start.flipped, threshold), 0, 1)
+    return snap(failure(x, y, 0.0, start, start.flipped, threshold, held=held), 0, 1)
