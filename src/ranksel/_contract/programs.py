@@ -24,6 +24,8 @@ CPU_OPTIONS: dict[str, Any] = {
     # Each core has a slab already. Sharing out one small loop costs more than running it.
     # JAX 0.10 drops the barriers of `once` before it fuses, unless the second pass is off.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
+    # This order keeps a block's arrays in cache; the default spreads them out, for concurrency.
+    "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
 }
 
 _devices: contextvars.ContextVar[tuple[Any, ...] | None] = contextvars.ContextVar(
