@@ -103,7 +103,7 @@ def inferior_rate(rng, size):
     )
 
 
-@sweep(300, whole("control.sample_size"))
+@sweep(2000, whole("control.sample_size"))
 def sample_size(rng, size):
     def error(found, k, p, beta, delta, quantile):
         def miss(n, c):
@@ -155,7 +155,7 @@ def risk(rng, size):
     )
 
 
-@sweep(600, real("control.minimax, against 6 other c"))
+@sweep(2000, real("control.minimax, against 6 other c"))
 def minimax(rng, size):
     def error(found, k, n, penalty, quantile):
         (c, least), r = found, reference.rank(int(n), quantile)

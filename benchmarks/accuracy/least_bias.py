@@ -25,7 +25,7 @@ def constants_error(found, k, p0, p1, df):
     )
 
 
-@sweep(300, real("folded.constants with df"), known=False)
+@sweep(2000, real("folded.constants with df"), known=False)
 @sweep(5000, real("folded.constants"), known=True)
 def constants(rng, size, known):
     return (
@@ -35,7 +35,7 @@ def constants(rng, size, known):
     )
 
 
-@sweep(500, chance("folded.pcs with df"), known=False)
+@sweep(2000, chance("folded.pcs with df"), known=False)
 @sweep(5000, chance("folded.pcs"), known=True)
 def pcs(rng, size, known):
     def error(found, k, delta, d, df):
@@ -52,7 +52,7 @@ def pcs(rng, size, known):
     )
 
 
-@sweep(150, chance("folded.pcs_at with df, k = 4"), known=False)
+@sweep(2000, chance("folded.pcs_at with df, k = 4"), known=False)
 @sweep(3000, chance("folded.pcs_at, k = 4"), known=True)
 def pcs_at(rng, size, known):
     def error(found, means, control, d, df):

@@ -33,7 +33,7 @@ def life_rows(suffix):
     )
 
 
-@sweep(600, *life_rows(""), exponential=False)
+@sweep(2000, *life_rows(""), exponential=False)
 @sweep(2000, *life_rows(", exponential"), exponential=True)
 def guaranteed_life(rng, size, exponential):
     def error(found, k, n, p, shape, smaller):

@@ -13,7 +13,7 @@ def pair(law, suffix=""):
     return real(f"mvn.{law}_quantile{suffix}"), chance(f"mvn.{law}_cdf{suffix}")
 
 
-@sweep(300, *pair("max", " with df"), known=False)
+@sweep(2000, *pair("max", " with df"), known=False)
 @sweep(5000, *pair("max"), known=True)
 def maximum(rng, size, known):
     near = log_uniform(rng, 1e-9, 0.5, size)
@@ -35,7 +35,7 @@ def maximum(rng, size, known):
     )
 
 
-@sweep(1000, *pair("max", " with df, rho = 1/2"))
+@sweep(2000, *pair("max", " with df, rho = 1/2"))
 def at_one_half(rng, size):
     """The maximum is then a lead over the root of 2, and the library takes another path."""
     return inverse_pair(
@@ -48,7 +48,7 @@ def at_one_half(rng, size):
     )
 
 
-@sweep(150, *pair("dunnett", " with df, 3 treatments"), known=False)
+@sweep(2000, *pair("dunnett", " with df, 3 treatments"), known=False)
 @sweep(3000, *pair("dunnett", ", 3 treatments"), known=True)
 def dunnett(rng, size, known):
     sizes = np.round(1e7 ** (rng.random((size, 4)) * rng.choice([0.2, 0.5, 1], (size, 1))))
@@ -69,7 +69,7 @@ def dunnett(rng, size, known):
     )
 
 
-@sweep(600, *pair("range", " with df"), known=False)
+@sweep(2000, *pair("range", " with df"), known=False)
 @sweep(3000, *pair("range"), known=True)
 def studentised_range(rng, size, known):
     return inverse_pair(
@@ -82,7 +82,7 @@ def studentised_range(rng, size, known):
     )
 
 
-@sweep(100, chance("mvn.cdf with df, three dimensions"), dimensions=3, known=False)
+@sweep(2000, chance("mvn.cdf with df, three dimensions"), dimensions=3, known=False)
 @sweep(2000, chance("mvn.cdf, three dimensions"), dimensions=3, known=True)
 @sweep(2000, chance("mvn.cdf, two dimensions"), dimensions=2, known=True)
 def rectangle(rng, size, dimensions, known):

@@ -57,7 +57,7 @@ def best(rng, size):
     )
 
 
-@sweep(200, real("means.best_constant, ordered, t up to 150"))
+@sweep(2000, real("means.best_constant, ordered, t up to 150"))
 def ordered(rng, size):
     k = populations(rng, size)
     t = np.minimum(np.round(log_uniform(rng, 2, 150, size)), k - 1)
@@ -93,7 +93,7 @@ def sample_size(rng, size):
     return solve, (k, p, t, delta, sigma), error
 
 
-@sweep(300, real("means.rinott_constant"))
+@sweep(2000, real("means.rinott_constant"))
 def rinott(rng, size):
     k = populations(rng, size)
     return (
@@ -138,7 +138,7 @@ def subset_rows(suffix):
     return chance(f"means.keep_chances{suffix}"), real(f"means.expected_subset_size{suffix}")
 
 
-@sweep(500, *subset_rows(" with df, k = 5"), known=False)
+@sweep(2000, *subset_rows(" with df, k = 5"), known=False)
 @sweep(3000, *subset_rows(", k = 5"), known=True)
 def keep(rng, size, known):
     def solve(centres, d, unit, df):

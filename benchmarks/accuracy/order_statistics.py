@@ -56,7 +56,7 @@ def designs(rng, size, most, formulations=FORMULATIONS):
     return guarantees(rng, np.full(size, 0.5)), *problems(rng, quantile, n, 3, formulations)
 
 
-@sweep(1000, whole("quantiles.sample_size, any_n, 1A"), any_n=True)
+@sweep(2000, whole("quantiles.sample_size, any_n, 1A"), any_n=True)
 @sweep(2000, whole("quantiles.sample_size"), any_n=False)
 def sample_size(rng, size, any_n):
     def error(n, p, *cell):
@@ -75,7 +75,7 @@ def sample_size(rng, size, any_n):
     )
 
 
-@sweep(1000, real("quantiles.continuous_sample_size, 1A and 2B"))
+@sweep(2000, real("quantiles.continuous_sample_size, 1A and 2B"))
 def continuous_size(rng, size):
     def error(n, p, *cell):
         problem = named(cell)

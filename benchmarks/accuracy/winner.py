@@ -31,7 +31,7 @@ def both(tail):
     return 1 - tail, tail
 
 
-@sweep(500, real("bounds.critical_lead with df"), known=False)
+@sweep(2000, real("bounds.critical_lead with df"), known=False)
 @sweep(3000, real("bounds.critical_lead"), known=True)
 def critical(rng, size, known):
     def error(z, k, confidence, df, family):
@@ -49,7 +49,7 @@ def lead_rows(suffix):
     return real(f"bounds.lead_quantile{suffix}, k = 4"), chance(f"bounds.lead_cdf{suffix}, k = 4")
 
 
-@sweep(100, *lead_rows(" with df"), known=False)
+@sweep(2000, *lead_rows(" with df"), known=False)
 @sweep(2000, *lead_rows(""), known=True)
 def lead(rng, size, known):
     def of(function):
@@ -73,7 +73,7 @@ def leads(rng, confidence, df):
     return critical * rng.uniform(0.7, 2.5, df.size) + rng.uniform(0, 2, df.size)
 
 
-@sweep(100, real("bounds.boundary with df"), known=False)
+@sweep(2000, real("bounds.boundary with df"), known=False)
 @sweep(2000, real("bounds.boundary"), known=True)
 def boundary(rng, size, known):
     def error(first, z, second, confidence, df, family):
@@ -96,7 +96,7 @@ def boundary(rng, size, known):
     return by_choice(solve), (z, second, confidence, df, families(rng, size, known)), error
 
 
-@sweep(500, chance("bounds.pcs_bound with df, q = 1"), known=False)
+@sweep(2000, chance("bounds.pcs_bound with df, q = 1"), known=False)
 @sweep(2000, chance("bounds.pcs_bound, q = 1"), known=True)
 def kim(rng, size, known):
     def error(found, k, z, confidence, df):
@@ -119,7 +119,7 @@ def kim(rng, size, known):
     )
 
 
-@sweep(500, chance("bounds.pcs_bound, q = 2, against 12 points of the edge"))
+@sweep(2000, chance("bounds.pcs_bound, q = 2, against 12 points of the edge"))
 def second_order(rng, size):
     def error(found, k, z, confidence):
         law, alpha = LAWS["normal"], 1 - confidence
