@@ -1,17 +1,16 @@
-"""`control` against SciPy's beta law on dense panels, and its closed forms against mpmath."""
+"""`control` against SciPy's beta law on dense panels."""
 
 import bisect
 import functools
 import math
 
-import mpmath
 import numpy as np
 import reference
-from harness import TIE, by_choice, chance, is_not_least, real, scaled, sweep, whole
-from order_statistics import any_levels, ranked
+from harness import TIE, chance, is_not_least, real, scaled, sweep, whole
+from order_statistics import ranked
 from reference import OrderStatistic, root_error
 from sampling import guarantees, levels, log_uniform, populations
-from scipy import optimize, special, stats
+from scipy import special
 
 from ranksel import control
 
@@ -226,93 +225,3 @@ def standard_minimax(rng, size):
 
     k, n, _, quantile = slacks(rng, size)
     return at_level(control.standard_minimax), (k, n, penalties(rng, k), quantile), error
-
-
-def bands(rng, size):
-    quantile = any_levels(rng, size)
-    return np.minimum(quantile, 1 - quantile) * log_uniform(rng, 1e-6, 1, size), quantile
-
-
-def divergence(x, y):
-    pairs = (x, y), (1 - x, 1 - y)
-    return sum(a * mpmath.log(a / b) if b > 0 else mpmath.inf for a, b in pairs if a > 0)
-
-
-def bahadur_rate(delta, quantile):
-    delta, quantile = mpmath.mpf(delta), mpmath.mpf(quantile)
-    return sum(divergence(x, quantile - delta / 2) for x in (quantile - delta, quantile))
-
-
-def means_rate(delta, quantile):
-    levels = (min(2 * (mpmath.mpf(quantile) + step) - 1, 1) for step in (-delta, delta))
-    low, high = (mpmath.sqrt(2) * mpmath.erfinv(level) for level in levels)
-    drop = mpmath.npdf(low) - mpmath.npdf(high) - 2 * delta * low
-    return mpmath.log1p(drop**2 / 2) / 2
-
-
-@sweep(2000, real("control.bahadur_rate, relative"), real("control.means_efficiency"))
-def rates(rng, size):
-    def error(found, *cell):
-        with mpmath.workdps(50):
-            rate = bahadur_rate(*cell)
-            true = float(means_rate(*cell) / rate)
-        return found[0] / rate - 1, 0 if found[1] == true else scaled(found[1], true)
-
-    return at_level(control.bahadur_rate, control.means_efficiency), bands(rng, size), error
-
-
-@sweep(
-    2000,
-    real("control.ranks_sample_size, times min(1, 10^6 delta)"),
-    real("control.means_sample_size"),
-    real("control.approximate_sample_size, i: n and A"),
-)
-def large_samples(rng, size):
-    def error(found, k, p, beta, delta, quantile):
-        side, target = (0, p) if p < 0.5 else (1, 1 - p)
-        a = optimize.brentq(lambda x: reference.lead_tails(k, x)[side] - target, -1, 20, xtol=1e-15)
-
-        def kept(f):
-            x, weights = reference.panels(f + np.arange(0, 10, 0.5))
-            outside = (special.ndtr(a + x) + special.ndtr(a - x)) * reference.phi(x)
-            return weights @ outside + special.ndtr(a - f) * special.erf(f / math.sqrt(2))
-
-        f = optimize.brentq(lambda f: kept(f) - beta, 0, 30, xtol=1e-15)
-        variance = quantile * (1 - quantile)
-        shift, n = a / math.sqrt(2) - special.ndtri(beta), variance * (f / delta) ** 2
-        height = reference.phi(special.ndtri(quantile))
-        return (
-            scaled(found[0], shift**2 / 24 / delta**4) * min(1, 1e6 * delta),
-            scaled(found[1], (shift * height) ** 2 / 2 / delta**4),
-            scaled(found[2] / [1, math.sqrt(n * variance)], [n, a]),
-        )
-
-    k = populations(rng, size, 1)
-    p = guarantees(rng, 1 / (k + 1))
-    beta = np.maximum(p * log_uniform(rng, 1e-9, 0.99, size), 1e-9)
-    sizes = control.ranks_sample_size, control.means_sample_size, control.approximate_sample_size
-    return at_level(*sizes), (k, p, beta, *bands(rng, size)), error
-
-
-@sweep(2000, chance("control.inferiority"))
-def inferiority(rng, size):
-    laws = {"normal": stats.norm(), "logistic": stats.logistic(), "exponential": stats.expon()}
-
-    def error(delta, shift, scale, quantile, name):
-        """The two quantiles are in order just below delta, and out of order just above."""
-        steps = np.geomspace(1e-16, 1, 33)
-        below, above = (
-            shift + scale * laws[name].ppf(quantile + x) - laws[name].ppf(quantile - x)
-            for x in (delta - steps, delta + steps)
-        )
-        widest = min(quantile, 1 - quantile)
-        inside = ((below <= 0) | (delta <= steps)) & ((above >= 0) | (delta + steps >= widest))
-        return steps[inside].min()
-
-    def solve(shift, scale, quantile, name):
-        return control.inferiority(name, name, shift=shift, scale=scale, quantile=quantile)
-
-    shift = rng.choice([-1, -1, -1, 1], size) * log_uniform(rng, 1e-4, 100, size)
-    scale = np.exp(rng.normal(size=size) * rng.integers(2, size=size))
-    columns = shift, scale, any_levels(rng, size), rng.choice(list(laws), size)
-    return by_choice(solve), columns, error

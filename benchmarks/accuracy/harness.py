@@ -7,8 +7,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from reference import root_error
+from reference import lead_tails, root_error
 from sampling import degrees_of_freedom, log_uniform
+from scipy import optimize
 
 FAMILIES = (
     "distributions",
@@ -17,9 +18,12 @@ FAMILIES = (
     "least_bias",
     "order_statistics",
     "against_control",
+    "control_limits",
     "lifetimes",
     "winner",
     "rank_sums",
+    "rank_limits",
+    "allocations",
 )
 TIE = 1e-12
 
@@ -146,6 +150,12 @@ def inverse_pair(quantile, cdf, tails, p, *columns):
         return (at(x)[0] / p - 1) * x if near_zero else root_error(at, x, p), found[1] - at(x)[0]
 
     return solve, (p, *columns), error
+
+
+def lead_constant(m, p):
+    """The d with E[Phi(Z + d)^m] = p."""
+    side, target = (0, p) if p < 0.5 else (1, 1 - p)
+    return optimize.brentq(lambda x: lead_tails(m, x)[side] - target, -1, 20, xtol=1e-15)
 
 
 def is_not_least(miss, value, step, p, least):

@@ -124,23 +124,52 @@ def second_stage(rng, size):
     )
 
 
+def mean_size(k, n0, sigma, delta):
+    df, mean = k * (n0 - 1), (delta * sigma) ** 2
+    low, high = mean / df * special.chdtri(df, [1 - 1e-15, 1e-17])
+    first = max(n0, math.floor(low))
+    last = min(high + 1, first + 5000)
+    total = first + special.chdtrc(df, np.arange(first, last) * df / mean).sum()
+    if last < high:  # the rest vary so slowly that they are a midpoint rule for their integral
+        edge = last - 0.5
+        x = edge * df / mean
+        total += mean * special.chdtrc(df + 2, x) - edge * special.chdtrc(df, x)
+        total -= stats.chi2.pdf(x, df) * df / mean / 24
+    return total
+
+
 @sweep(2000, real("folded.expected_size, given the constants"))
 def expected_size(rng, size):
-    def error(found, k, p0, p1, n0, sigma, delta):
-        df, mean = k * (n0 - 1), (delta * sigma) ** 2
-        low, high = mean / df * stats.chi2.isf([1 - 1e-15, 1e-17], df)
-        first = max(n0, math.floor(low))
-        last = min(high + 1, first + 5000)
-        total = first + special.chdtrc(df, np.arange(first, last) * df / mean).sum()
-        if last < high:  # the rest vary so slowly that they are a midpoint rule for their integral
-            edge = last - 0.5
-            x = edge * df / mean
-            total += mean * special.chdtrc(df + 2, x) - edge * special.chdtrc(df, x)
-            total -= stats.chi2.pdf(x, df) * df / mean / 24
-        return scaled(found, total)
-
     return (
         lambda k, p0, p1, n0, sigma, _: folded.expected_size(k, p0, p1, 1, n0, sigma),
         two_stages(rng, size),
-        error,
+        lambda found, k, p0, p1, *cell: scaled(found, mean_size(k, *cell)),
     )
+
+
+@sweep(2000, real("folded.prior_first_stage, against 4 other n0"), minimax=False)
+@sweep(2000, real("folded.minimax_first_stage, against 4 other n0"), minimax=True)
+def first_stage(rng, size, minimax):
+    """The error is that of the expected size, of which the regret may be a tiny part."""
+
+    def solve(k, p0, p1, sigmas, _):
+        if minimax:
+            n0, regret = folded.minimax_first_stage(k, p0, p1, 1, *sigmas.T)
+        else:
+            n0, regret = folded.prior_first_stage(k, p0, p1, 1, sigmas)
+        tried = np.maximum([n0, n0 - 1, n0 + 1, n0 // 2, 2 * n0], 2)
+        return regret, tried.T, folded.constants(k, p0, p1, df=k * (tried - 1)).delta.T
+
+    def error(found, k, p0, p1, sigmas, delta):
+        known = np.floor((delta * sigmas) ** 2) + 1
+        if minimax and known[0] < known[1]:  # the regret peaks just before the known size steps
+            steps = np.unique(np.linspace(known[0], known[1] - 1, 3).round())
+            sigmas, known = np.r_[np.sqrt(steps) / delta, sigmas[1]], np.r_[steps, known[1]]
+        sizes = [[mean_size(k, n0, x, d) for x in sigmas] for n0, d in zip(*found[1:], strict=True)]
+        regrets = (np.max if minimax else np.mean)(sizes - known, axis=1)
+        return abs(found[0] - np.array([regrets[0], regrets.min()])).max() / np.max(sizes[0])
+
+    design = designs(rng, size)
+    delta, most = folded.constants(*design).delta, 0.3 * 1e7 ** rng.random(size)
+    needed = np.transpose([most * log_uniform(rng, 1e-3, 1, size), most])
+    return solve, (*design, np.sqrt(needed) / delta[:, None], delta), error

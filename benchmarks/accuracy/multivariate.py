@@ -3,7 +3,7 @@
 import normal_reference
 import numpy as np
 import reference
-from harness import both_tails, by_choice, chance, inverse_pair, real, sweep, variances
+from harness import Row, both_tails, by_choice, chance, inverse_pair, real, sweep, variances
 from sampling import log_uniform, populations
 
 from ranksel import mvn
@@ -101,3 +101,24 @@ def rectangle(rng, size, dimensions, known):
         (lower, upper, loadings, variances(rng, size, known)),
         lambda found, *cell: found - normal_reference.factor_rectangle(*cell),
     )
+
+
+@sweep(
+    2000,
+    Row("mvn.cdf, six dimensions", 1e-6),
+    Row("mvn.cdf_with_error, six dimensions, in its own estimates", 2),
+)
+def lattice(rng, size):
+    def solve(lower, upper, rho):
+        cov = rho[:, None, None] ** abs(np.subtract.outer(range(6), range(6)))
+        return mvn.cdf(upper, cov, lower=lower), *mvn.cdf_with_error(upper, cov, lower=lower)
+
+    def error(found, *cell):
+        true = normal_reference.markov_rectangle(*cell)
+        return found[0] - true, (found[1] - true) / (found[2] + 1e-10)
+
+    upper = rng.normal(1, 1, (size, 6))
+    lower = np.where(
+        rng.random((size, 6)) < 0.4, -np.inf, upper - 1 - rng.exponential(3, (size, 6))
+    )
+    return solve, (lower, upper, rng.uniform(-0.95, 0.95, size)), error

@@ -1,5 +1,6 @@
 """`means` against quadrature over another of each integral's variables."""
 
+import functools
 import math
 
 import normal_reference
@@ -10,7 +11,7 @@ from reference import root_error
 from sampling import degrees_of_freedom, guarantees, log_uniform, populations, selected
 from scipy.special import gammaln
 
-from ranksel import means
+from ranksel import means, ranks
 
 
 @sweep(2000, real("means.subset_constant with df"), known=False)
@@ -57,38 +58,58 @@ def best(rng, size):
     )
 
 
-@sweep(2000, real("means.best_constant, ordered, t up to 150"))
-def ordered(rng, size):
+def ordered_designs(rng, size, most):
     k = populations(rng, size)
-    t = np.minimum(np.round(log_uniform(rng, 2, 150, size)), k - 1)
+    t = np.minimum(np.round(log_uniform(rng, 2, most, size)), k - 1)
     by_chance = np.exp(gammaln(k - t + 1) - gammaln(k + 1))
+    return k, guarantees(rng, np.maximum(by_chance, 1e-9)), t
+
+
+@sweep(2000, real("means.best_constant, ordered, t up to 150"))
+def in_order(rng, size):
     return (
         lambda k, p, t: means.best_constant(k, p, t=t, ordered=True),
-        (k, guarantees(rng, np.maximum(by_chance, 1e-9)), t),
+        ordered_designs(rng, size, 150),
         lambda d, k, p, t: root_error(lambda x: normal_reference.ordered_tails(k, int(t), x), d, p),
     )
 
 
-@sweep(2000, whole("means.sample_size"), real("means.continuous_sample_size"))
-def sample_size(rng, size):
-    k, p, t = best_t_designs(rng, size)
+def size_rows(suffix):
+    return (
+        real(f"means.continuous_sample_size{suffix}"),
+        whole(f"means.sample_size{suffix}"),
+        whole(f"ranks.hodges_lehmann_sample_size{suffix}"),
+    )
+
+
+@sweep(2000, *size_rows(", ordered, t up to 10"), ordered=True)
+@sweep(2000, *size_rows(""), ordered=False)
+def sample_size(rng, size, ordered):
+    k, p, t = ordered_designs(rng, size, 10) if ordered else best_t_designs(rng, size)
     sigma = log_uniform(rng, 1e-6, 1e6, size)
-    delta = sigma * means.best_constant(k, p, t=t) / np.sqrt(0.3 * 3e7 ** rng.random(size))
+    lead = means.best_constant(k, p, t=t, ordered=ordered)
+    delta = sigma * lead / np.sqrt(0.3 * 3e7 ** rng.random(size))
 
     def solve(k, p, t, delta, sigma):
-        sizes = means.sample_size, means.continuous_sample_size
-        return tuple(function(k, p, delta, sigma=sigma, t=t) for function in sizes)
+        design = {"k": k, "p_star": p, "delta": delta, "t": t, "ordered": ordered}
+        return (
+            means.continuous_sample_size(**design, sigma=sigma),
+            means.sample_size(**design, sigma=sigma),
+            ranks.hodges_lehmann_sample_size(**design, sigma=sigma * math.sqrt(0.864)),
+        )
 
     def error(found, k, p, t, delta, sigma):
+        @functools.cache
         def tails(n):
-            return reference.best_tails(k, t, math.sqrt(n) * delta / sigma)
+            law = normal_reference.ordered_tails if ordered else reference.best_tails
+            return law(k, int(t), math.sqrt(n) * delta / sigma)
 
-        n = found[0]
-        if p < 0.5:  # 1 - p would lose its digits
-            wrong = not (tails(n - 1)[0] if n > 1 else -1) < p - TIE <= tails(n)[0]
-        else:
-            wrong = is_not_least(lambda n: tails(n)[1], n, 1, p, 1)
-        return wrong, root_error(tails, found[1], p)
+        def is_wrong(n):
+            if p < 0.5:  # 1 - p would lose its digits
+                return not (tails(n - 1)[0] if n > 1 else -1) < p - TIE <= tails(n)[0]
+            return is_not_least(lambda n: tails(n)[1], n, 1, p, 1)
+
+        return root_error(tails, found[0], p), *map(is_wrong, found[1:])
 
     return solve, (k, p, t, delta, sigma), error
 

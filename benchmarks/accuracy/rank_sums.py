@@ -1,11 +1,11 @@
-"""The exact constants and probabilities of `ranks`, against a list of every ranking."""
+"""The constants and probabilities of `ranks`, against a list of every ranking."""
 
 import functools
 import itertools
 import math
 
 import numpy as np
-from harness import TIE, Row, sweep, whole
+from harness import TIE, Row, by_choice, sweep, whole
 from ranks_reference import against_control, all_sums
 from sampling import guarantees
 
@@ -135,3 +135,62 @@ listed(
     [{"k": k, "n": n} for k in range(2, 20) for n in range(1, 17) if k**n <= MOST_RANKINGS],
     win_gaps,
 )
+
+
+def each_design(designs, rng, size, function):
+    """A solver that calls ``function`` once for each design, and its columns: design and share."""
+
+    def solve(share, index):
+        return function(share, **designs[index])
+
+    return by_choice(solve), (rng.random(size) ** 2, np.sort(rng.integers(len(designs), size=size)))
+
+
+@sweep(
+    2000, *(Row(f"ranks.{x}", 1e-12) for x in ("curve_pcs", "gap_pcs_bounds", "ratio_pcs_bounds"))
+)
+def given_constants(rng, size):
+    designs = equal_designs(SCORES[:2])
+    listing = functools.lru_cache(1)(lambda i: sums(**designs[i]))
+
+    def curve(x):
+        return x + np.sqrt(x) / 7
+
+    def solve(share, k, n, **options):
+        options["method"] = "exact"
+        gap = ranks.gap_pcs_bounds(k, n, share * k * n, **options)
+        ratio = ranks.ratio_pcs_bounds(k, n, 1 + 3 * share, **options)
+        return ranks.curve_pcs(k, n, curve, margin=share, **options).value, *gap[:2], *ratio[:2]
+
+    def error(found, share, i):
+        k, n, totals = designs[i]["k"], designs[i]["n"], listing(i)
+        own, top, everything = totals[:, 0], totals.max(), totals[0].sum()
+        m, c = share * k * n, 1 + 3 * share
+        bars = top - m, (everything - (k - 1) * m) / k, top / c, everything / (1 + (k - 1) * c)
+        true = [np.mean(curve(own / n) + share >= totals.max(1) / n)]
+        errors = abs(np.subtract(found, true + [np.mean(own >= bar) for bar in bars]))
+        return errors[0], errors[1:3].max(), errors[3:].max()
+
+    return *each_design(designs, rng, size, solve), error
+
+
+@sweep(
+    2000,
+    Row("ranks.gap_constant by simulation, shortfall of its PCS", 1e-12),
+    Row("ranks.gap_pcs by simulation, in standard errors", 5),
+)
+def simulated(rng, size):
+    designs, draws = equal_designs(SCORES[:1]), 20_000
+    law = functools.lru_cache(1)(lambda i: gaps(sums(**designs[i]))[:, 0])
+
+    def solve(share, **design):
+        options = design | {"method": "simulation", "draws": draws}
+        m = ranks.gap_constant(**options, p_star=0.99 - 0.45 * share).value
+        return m, ranks.gap_pcs(**options, m=m).value
+
+    def error(found, share, i):
+        true = np.mean(law(i) <= found[0])
+        spread = math.sqrt((true * (1 - true) + 1 / draws) / draws)
+        return max(0.99 - 0.45 * share - true, 0), (found[1] - true) / spread
+
+    return *each_design(designs, rng, size, solve), error

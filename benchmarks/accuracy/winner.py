@@ -119,19 +119,34 @@ def kim(rng, size, known):
     )
 
 
-@sweep(2000, chance("bounds.pcs_bound, q = 2, against 12 points of the edge"))
-def second_order(rng, size):
+@sweep(2000, chance("bounds.pcs_bound, q = 3, against 27 points of the edge"), q=3, gaps=[0, 1])
+@sweep(
+    2000,
+    chance("bounds.pcs_bound, q = 2, SciPy's logistic law, against 6 points"),
+    q=2,
+    gaps=[0, 1],
+    family="logistic",
+    given=stats.logistic(),
+)
+@sweep(
+    2000,
+    chance("bounds.pcs_bound, q = 2, against 12 points of the edge"),
+    q=2,
+    gaps=[0, 0.3, 0.8, 1.5, 3],
+)
+def higher_order(rng, size, q, gaps, family="normal", given="normal"):
     def error(found, k, z, confidence):
-        law, alpha = LAWS["normal"], 1 - confidence
-        if law.lead_exceeds(np.zeros(3), z) >= alpha:
+        law, alpha = LAWS[family], 1 - confidence
+        if law.lead_exceeds(np.zeros(q + 1), z) >= alpha:
             return found - 1 / k
-        edge = law.edge(2, z, alpha, [0, 0.3, 0.8, 1.5, 3, bounds_reference.FAR])
-        return found - np.min([FINE["normal"].pcs(k, gaps) for gaps in edge])
+        edge = law.edge(q, z, alpha, [*gaps, bounds_reference.FAR])
+        return found - np.min([FINE[family].pcs(k, gaps) for gaps in edge])
 
     confidence = confidences(rng, size)
+    z = leads(rng, confidence, np.full(size, np.inf)) * (1 if family == "normal" else 1.7)
     return (
-        lambda k, z, confidence: bounds.pcs_bound(k, z, confidence=confidence),
-        (populations(rng, size, 3), leads(rng, confidence, np.full(size, np.inf)), confidence),
+        lambda k, z, confidence: bounds.pcs_bound(k, z, confidence=confidence, q=q, family=given),
+        (populations(rng, size, q + 1), z, confidence),
         error,
     )
 
