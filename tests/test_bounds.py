@@ -84,6 +84,14 @@ def test_other_laws(rng, law, kinks):
     assert_global_minimum(rng, law, Errors(law, kinks, step=0.3), 0.5, (1, 2, 2))
 
 
+def test_a_best_so_far_ahead_that_its_tabulated_cdf_runs_out():
+    theta, z = [60.5432947822693, 0], np.r_[17.371370553941045, np.linspace(10, 70, 200)]
+    own = bounds.lead_cdf(z, theta, family=stats.logistic())
+    assert_allclose(
+        own, [1 - NAMED["logistic"].lead_exceeds(np.array(theta), x) for x in z], **EXACT
+    )
+
+
 def test_a_log_density_of_ones_own():
     z, k = np.array([[2.5], [4.0], [9.0]]), [3, 8, 10**6]
     own = bounds.pcs_bound(k, 1e-3 * z, family=lambda x: 7 - math.fabs(x - 0.002) * 1e3)

@@ -59,7 +59,8 @@ def unbeaten(
 
         def over_rivals(terms: Array) -> Array:
             of_best = jnp.sum(rivals[:, None] * terms, axis=0)
-            return of_best[None] + (terms[best][None] - terms)
+            # Far behind the best its hazard is huge, and a fused multiply-add leaves x - x nonzero.
+            return of_best[None] + jnp.where(is_best[:, None], 0, terms[best][None] - terms)
 
         density = jnp.exp(over_rivals(logs)) * over_rivals(hazards)
         return panel.integrate(density * over_u(lambda u: law.sf(x + shift * u), df, x.shape))
