@@ -73,6 +73,16 @@ def test_minimax_first_stage(k, low, high):
     )
 
 
+def test_the_worst_regret_may_be_inside_the_range():
+    design, steps, n0 = (500, 0.3, 0.2), np.arange(3, 40), np.arange(2, 9)
+    sigmas = np.sqrt(steps - 1e-10) / folded.constants(*design).delta
+    regret = folded.expected_size(*design, 1, n0[:, None], sigmas) - steps
+    best = regret.max(1).argmin()
+    assert regret[best].max() > regret[best, [0, -1]].max() + 1e-3
+    found = folded.minimax_first_stage(*design, 1, sigmas[0], sigmas[-1])
+    assert_allclose(found, [n0[best], regret[best].max()], rtol=1e-9)
+
+
 def test_prior_first_stage():
     sigmas, weights, n0 = (
         np.array([1.0, 3.0, 6.0]),

@@ -73,35 +73,59 @@ class _Plan(NamedTuple):
     pooled: Array
     """How many populations estimate the variance."""
 
+    def df(self, n0: Array) -> Array:
+        return self.pooled * (n0 - 1)
+
     def delta(self, n0: Array | None) -> Array:
         """The constant after a first stage of n0, or with None for a known variance."""
-        df = math.inf if n0 is None else self.pooled * (n0 - 1)
+        df = math.inf if n0 is None else self.df(n0)
         return least_bias.constants(self.k, self.p0, self.p1, df)[0]
 
-    def expected_sizes(self, n0: Array, spreads: Array) -> Array:
-        """E[N] for each of several values of sigma / delta_star."""
-        means = (self.delta(n0) * spreads) ** 2
-        return lax.map(lambda mean: stein.expected_size(n0, self.pooled * (n0 - 1), mean), means)
+    def expected_sizes(self, n0: Array, means: Array) -> Array:
+        """E[N] for each of several values of (delta sigma / delta_star)^2."""
+        return lax.map(lambda mean: stein.expected_size(n0, self.df(n0), mean), means)
 
 
 def _plan(k: Array, p0: Array, p1: Array, pool_control: bool) -> _Plan:
     return _Plan(k, p0, p1, k + 1 if pool_control else k)
 
 
-def _regret(plan: _Plan, spreads: Array, known: Array, weights: Array | None, n0: Array) -> Array:
-    """The weighted mean of the regrets, or without weights the worst."""
-    regrets = plan.expected_sizes(n0, spreads) - known
-    return regrets.max() if weights is None else jnp.average(regrets, weights=weights)
+def _mean_regret(plan: _Plan, spreads: Array, known: Array, weights: Array, n0: Array) -> Array:
+    sizes = plan.expected_sizes(n0, (plan.delta(n0) * spreads) ** 2)
+    return jnp.average(sizes - known, weights=weights)
 
 
-def _best_first_stage(
-    plan: _Plan, spreads: Array, known: Array, weights: Array | None
-) -> FirstStage:
-    largest = within_limit(known.max())
+def _saving(n0: Array, df: Array, growth: Array, step: Array) -> Array:
+    return step - stein.expected_size(n0, df, growth * step)
+
+
+def _worst_regret(plan: _Plan, delta: Array, low: Array, high: Array, n0: Array) -> Array:
+    """The regret peaks just before each step of the known size, and at the end of the range.
+
+    Those peaks are convex in the step but for one hump, where the standard deviation of N is about
+    half an observation. It shows only if estimating sigma barely raises delta, or lowers it.
+    """
+    least, most = least_bias.size(delta, low), least_bias.size(delta, high)
+    growth, df = (plan.delta(n0) / delta) ** 2, plan.df(n0)
+    first = jnp.maximum(least, jnp.floor(0.1 * jnp.sqrt(df)))
+    last = jnp.minimum(most - 1, jnp.ceil(jnp.sqrt(df)))
+    humped = (df * (growth - 1) < 0.5) & (first <= last)
+    hump = minimising_integer(
+        Partial(_saving, n0, df, growth), first, jnp.where(humped, last, jnp.nan)
+    )[0]
+    steps = jnp.stack([least, most - 1, jnp.where(humped, hump, least)])
+    end = (delta * high) ** 2
+    means = growth * jnp.append(jnp.where(least < most, steps, end), end)
+    known = jnp.append(jnp.where(least < most, steps, most), most)
+    return jnp.max(plan.expected_sizes(n0, means) - known)
+
+
+def _best_first_stage(regret: Partial, largest_known: Array) -> FirstStage:
+    largest = within_limit(largest_known)
     # Small sizes can want a first stage beyond themselves, for the sake of its degrees of freedom.
     most = jnp.where(largest < jnp.inf, jnp.minimum(2 * largest + 100, MAX_N), jnp.nan)
-    n0, regret = minimising_integer(Partial(_regret, plan, spreads, known, weights), 2.0, most)
-    return FirstStage(jnp.where(largest == jnp.inf, largest, n0), regret)
+    n0, least = minimising_integer(regret, 2.0, most)
+    return FirstStage(jnp.where(largest == jnp.inf, largest, n0), least)
 
 
 @procedure(*BEAT_CHANCE, past_limit=TOO_LARGE)
@@ -151,7 +175,8 @@ def expected_size(
     >>> print(f"{expected_size(4, 0.9, 0.9, 1, n0=11, sigma=4):.3f}")
     405.229
     """
-    return _plan(k, p0, p1, pool_control).expected_sizes(n0, (sigma / delta_star)[None])[0]
+    plan = _plan(k, p0, p1, pool_control)
+    return stein.expected_size(n0, plan.df(n0), (plan.delta(n0) * sigma / delta_star) ** 2)
 
 
 @procedure(
@@ -184,13 +209,8 @@ def minimax_first_stage(
     """
     plan = _plan(k, p0, p1, pool_control)
     delta, low, high = plan.delta(None), sigma_low / delta_star, sigma_high / delta_star
-    least, most = least_bias.size(delta, low), least_bias.size(delta, high)
-    # The regret peaks just before each step of the known size, and those peaks are convex in it.
-    steps = jnp.stack([least, most - 1])
-    spreads = jnp.append(jnp.where(least < most, jnp.sqrt(steps) / delta, high), high)
-    return _best_first_stage(
-        plan, spreads, jnp.append(jnp.where(least < most, steps, most), most), None
-    )
+    regret = Partial(_worst_regret, plan, delta, low, high)
+    return _best_first_stage(regret, least_bias.size(delta, high))
 
 
 @procedure(
@@ -221,6 +241,5 @@ def prior_first_stage(
     """
     plan, spreads = _plan(k, p0, p1, pool_control), sigmas / delta_star
     known = least_bias.size(plan.delta(None), spreads)
-    return _best_first_stage(
-        plan, spreads, known, jnp.ones_like(sigmas) if weights is None else weights
-    )
+    weights = jnp.ones_like(sigmas) if weights is None else weights
+    return _best_first_stage(Partial(_mean_regret, plan, spreads, known, weights), known.max())
