@@ -142,7 +142,7 @@ def best_t_pcs(means, spreads, t):
 
 def ordered_tails(k, t, d):
     """P(the best t in order) and its complement, by Simpson's rule on a grid that d divides."""
-    shift = max(1, round(d / 0.001))
+    shift = max(1, round(d / (0.001 if d > 0.05 else 0.0004)))  # a small d needs more digits
     step = d / shift
     x = np.arange(-11, 11, step)
     log_rest = (k - t) * special.log_ndtr(x + d)

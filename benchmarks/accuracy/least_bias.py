@@ -1,5 +1,6 @@
 """`folded` against Lee and Lee's integrals on dense panels, and sums of chi-square tails."""
 
+import functools
 import math
 
 import numpy as np
@@ -161,13 +162,25 @@ def first_stage(rng, size, minimax):
         return regret, tried.T, folded.constants(k, p0, p1, df=k * (tried - 1)).delta.T
 
     def error(found, k, p0, p1, sigmas, delta):
-        known = np.floor((delta * sigmas) ** 2) + 1
-        if minimax and known[0] < known[1]:  # the regret peaks just before the known size steps
-            steps = np.unique(np.linspace(known[0], known[1] - 1, 3).round())
-            sigmas, known = np.r_[np.sqrt(steps) / delta, sigmas[1]], np.r_[steps, known[1]]
-        sizes = [[mean_size(k, n0, x, d) for x in sigmas] for n0, d in zip(*found[1:], strict=True)]
-        regrets = (np.max if minimax else np.mean)(sizes - known, axis=1)
-        return abs(found[0] - np.array([regrets[0], regrets.min()])).max() / np.max(sizes[0])
+        least, most = known = np.floor((delta * sigmas) ** 2) + 1
+
+        def regret(n0, estimated):
+            at_ends = [mean_size(k, n0, x, estimated) for x in sigmas] - known
+            if not minimax:
+                return at_ends.mean()
+
+            @functools.cache
+            def peak(step):  # just before the known size steps
+                return mean_size(k, n0, math.sqrt(step) / delta, estimated) - step
+
+            steps = np.round(np.geomspace(least, most - 1, 9)) if least < most else []
+            while len(steps) and steps[-1] - steps[0] > 8:  # close in on the highest
+                top = np.argmax([peak(step) for step in steps])
+                steps = np.round(np.linspace(*steps[np.clip([top - 1, top + 1], 0, 8)], 9))
+            return max([at_ends[1], *map(peak, steps)])
+
+        regrets = list(map(regret, *found[1:]))
+        return abs(found[0] - np.array([regrets[0], min(regrets)])).max() / (most + regrets[0])
 
     design = designs(rng, size)
     delta, most = folded.constants(*design).delta, 0.3 * 1e7 ** rng.random(size)

@@ -105,7 +105,7 @@ def rectangle(rng, size, dimensions, known):
 
 @sweep(
     2000,
-    Row("mvn.cdf, six dimensions", 1e-6),
+    Row("mvn.cdf, six dimensions", 2e-6),  # it aims at 1e-6, by an estimate that is good to twofold
     Row("mvn.cdf_with_error, six dimensions, in its own estimates", 2),
 )
 def lattice(rng, size):

@@ -16,6 +16,12 @@ from scipy import optimize, special, stats
 from ranksel import bounds
 
 LAWS, FINE = bounds_reference.NAMED, bounds_reference.named(3, 1e-30)
+SCIPY_LAWS = {
+    "normal": stats.norm(),
+    "logistic": stats.logistic(),
+    "laplace": stats.laplace(),
+    "gumbel": stats.gumbel_r(),
+}
 
 
 def confidences(rng, size):
@@ -49,11 +55,14 @@ def lead_rows(suffix):
     return real(f"bounds.lead_quantile{suffix}, k = 4"), chance(f"bounds.lead_cdf{suffix}, k = 4")
 
 
+@sweep(2000, *lead_rows(", tabulated laws"), known=True, tabulated=True)
 @sweep(2000, *lead_rows(" with df"), known=False)
 @sweep(2000, *lead_rows(""), known=True)
-def lead(rng, size, known):
+def lead(rng, size, known, tabulated=False):
+    given = SCIPY_LAWS.get if tabulated else str
+
     def of(function):
-        solve = by_choice(lambda x, theta, df, family: function(x, theta, df=df, family=family))
+        solve = by_choice(lambda x, theta, df, name: function(x, theta, df=df, family=given(name)))
         return lambda *columns: np.array(solve(*columns))
 
     return inverse_pair(
@@ -126,7 +135,7 @@ def kim(rng, size, known):
     q=2,
     gaps=[0, 1],
     family="logistic",
-    given=stats.logistic(),
+    given=SCIPY_LAWS["logistic"],
 )
 @sweep(
     2000,
