@@ -167,3 +167,10 @@ def test_the_control_split():
     assert_allclose(
         found.ratio[0, 2], optimize.minimize_scalar(allowance, (2, 3), tol=1e-9).x, rtol=1e-6
     )
+
+
+def test_a_budget_that_only_just_pays_for_one_of_each():
+    k, cost = np.array([[2], [127], [10**6]]), np.array([1e-3, 0.1, 1.3, 7.7, 999.9])
+    found = allocate.control_split(k, k + cost, control_cost=cost)
+    assert_array_equal([found.n, found.control_n], 1)
+    assert np.isfinite(found.allowance).all()

@@ -81,8 +81,9 @@ def control_split(
     residual = Partial(functools.partial(_slope, two_sided), k, p_star, control_cost)
     ratio = jnp.exp(find_level(residual, start - 0.2, 0.25, start - 9, start + 2))
     n = jnp.floor(budget / (k + control_cost * ratio)) + jnp.arange(-2, 4, dtype=k.dtype)
-    n = jnp.clip(n, 1, jnp.floor((budget - control_cost) / k))
-    control_n = jnp.floor((budget - k * n) / control_cost + 1e-9)
+    # The budget pays for one of each, even if a rounded difference says that it falls just short.
+    n = jnp.maximum(jnp.minimum(n, jnp.floor((budget - control_cost) / k)), 1)
+    control_n = jnp.maximum(jnp.floor((budget - k * n) / control_cost + 1e-9), 1)
     allowances = lax.map(lambda sizes: _allowance(two_sided, k, p_star, *sizes), (n, control_n))
     winner = jnp.argmin(allowances)
     return Split(n[winner], control_n[winner], allowances[winner], ratio)
