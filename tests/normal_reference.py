@@ -144,7 +144,7 @@ def ordered_tails(k, t, d):
     """P(the best t in order) and its complement, by Simpson's rule on a grid that d divides."""
     shift = max(1, round(d / (0.001 if d > 0.05 else 0.0004)))  # a small d needs more digits
     step = d / shift
-    x = np.arange(-11, 11, step)
+    x = step * np.arange(-round(11 / step), 11 / step)  # arange would round the step itself
     log_rest = (k - t) * special.log_ndtr(x + d)
     hit, miss = np.exp(log_rest), -np.expm1(log_rest)
     for _ in range(t):
