@@ -74,15 +74,15 @@ def in_order(rng, size):
     )
 
 
-def size_rows(suffix):
+def size_rows(suffix, scaling=""):
     return (
-        real(f"means.continuous_sample_size{suffix}"),
+        real(f"means.continuous_sample_size{suffix}{scaling}"),
         whole(f"means.sample_size{suffix}"),
         whole(f"ranks.hodges_lehmann_sample_size{suffix}"),
     )
 
 
-@sweep(2000, *size_rows(", ordered, t up to 10"), ordered=True)
+@sweep(2000, *size_rows(", ordered, t up to 10", ", times min(1, 100 d)"), ordered=True)
 @sweep(2000, *size_rows(""), ordered=False)
 def sample_size(rng, size, ordered):
     k, p, t = ordered_designs(rng, size, 10) if ordered else best_t_designs(rng, size)
@@ -109,7 +109,8 @@ def sample_size(rng, size, ordered):
                 return not (tails(n - 1)[0] if n > 1 else -1) < p - TIE <= tails(n)[0]
             return is_not_least(lambda n: tails(n)[1], n, 1, p, 1)
 
-        return root_error(tails, found[0], p), *map(is_wrong, found[1:])
+        weight = min(1, 100 * math.sqrt(found[0]) * delta / sigma) if ordered else 1
+        return weight * root_error(tails, found[0], p), *map(is_wrong, found[1:])
 
     return solve, (k, p, t, delta, sigma), error
 
