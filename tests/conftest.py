@@ -17,12 +17,15 @@ def strict_promotion():
 
 
 def pytest_configure(config):
-    """Workers share what they compile, for this run only."""
+    """Workers share what they compile, for this run only.
+
+    JAX's keys include the folder's name, so the command line must not choose another folder.
+    """
     if not hasattr(config, "workerinput"):
         folder = tempfile.TemporaryDirectory()
         config.add_cleanup(folder.cleanup)
-        os.environ["RANKSEL_TEST_CACHE"] = folder.name
-    jax.config.update("jax_compilation_cache_dir", os.environ["RANKSEL_TEST_CACHE"])
+        os.environ["RANKSEL_CACHE_DIR"] = folder.name
+    jax.config.update("jax_compilation_cache_dir", os.environ["RANKSEL_CACHE_DIR"])
 
 
 @pytest.fixture

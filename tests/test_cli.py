@@ -169,7 +169,7 @@ def test_help_does_not_import_jax(command):
 
 def test_a_counted_constant_says_its_method(capsys):
     arguments = "table ranks.gap_constant --k 3 --n 2 --p-star 0.6,14/15 --method auto --format csv"
-    assert main(arguments.split()) == 0
+    assert main([*arguments.split(), "--no-cache"]) == 0
     head, *rows = (line.split(",") for line in capsys.readouterr().out.split())
     assert head == ["k", "n", "p_star", "method_asked", "value", "attained", "method", "std_error"]
     assert [(row[4], row[6]) for row in rows] == [("2", "exact"), ("6", "exact")]
